@@ -1,0 +1,83 @@
+"""The base classes of task models and of the views that present them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from bciloop.component import Component
+from bciloop.scene import Scene
+from bciloop.signals import Signal
+from bciloop.stage import Stage
+from bciloop.states import States
+
+
+@dataclass(frozen=True)
+class Trial:
+    """`result` is the target that was reached, or 0 for none."""
+
+    target: int
+    result: int
+
+    @property
+    def hit(self) -> bool:
+        return self.result != 0 and self.result == self.target
+
+
+class Application(Stage):
+    """A task: a state machine that moves one step a block, with no window, sound, file or clock.
+
+    Override `process`, and `scene` to show something. Set `states["Running"] = 0` to end the run.
+    """
+
+    section = "Application"
+
+    def process(self, control: Signal, states: States) -> None:
+        raise NotImplementedError(f"{type(self).__name__} must define process(control, states)")
+
+    def scene(self) -> Scene:
+        return Scene()
+
+    def summary(self) -> dict[str, Any]:
+        """Results besides trials and hits, such as a speller's `text`."""
+        return {}
+
+    @cached_property
+    def finished_trials(self) -> list[Trial]:
+        return []
+
+    def report_trial(self, target: int, result: int) -> None:
+        self.finished_trials.append(Trial(int(target), int(result)))
+
+
+class View(Component):
+    """Connects a task to the world: a screen, a sound device, a socket. Views sit out a replay.
+
+    One instance lasts from Set Config to the next. Its methods run on the ring's thread, so they
+    hand slow work to another.
+    """
+
+    section = "Application"
+    trials: list[Trial]
+    """The run's finished trials so far."""
+
+    def initialize(self) -> None:
+        """Check parameters and open what the view needs."""
+
+    def start_run(self) -> None:
+        """The run's first block is about to arrive."""
+
+    def before_task(self, control: Signal, states: States) -> Signal:
+        """Bring in outside input. Changing a state or the signal marks the block for replay."""
+        return control
+
+    def stamp(self, states: States) -> None:
+        """Set the view's own states, just before the block goes back to the source."""
+
+    def show(self, scene: Scene, control: Signal, states: States) -> None:
+        """Present the block's outcome, after it went back to the source."""
+
+    def stop_run(self) -> None:
+        """The run has ended, in order or by an error."""
+
+    def close(self) -> None:
+        """Release what `initialize` opened."""

@@ -1,0 +1,40 @@
+"""The base class of signal filters."""
+
+from bciloop.component import describe
+from bciloop.errors import RunError
+from bciloop.signals import Signal, SignalProperties
+from bciloop.stage import Stage
+from bciloop.states import States
+
+
+class Filter(Stage):
+    """Turns each block of a signal into a block of another.
+
+    Override `process`; also `preflight` if the output has another shape than the input, and
+    `initialize` to set up buffers. Count time in samples and take random numbers from `self.rng`,
+    so that a run can be replayed.
+    """
+
+    section = "Filtering"
+
+    def process(self, block: Signal, states: States) -> Signal:
+        raise NotImplementedError(f"{type(self).__name__} must define process(block, states)")
+
+
+def apply_filter(stage: Filter, output: SignalProperties, block: Signal, states: States) -> Signal:
+    """Run one filter on one block, holding it to the output that its preflight promised."""
+    try:
+        result: object = stage.process(block, states)
+    except Exception as error:
+        raise RunError(f"{stage.label}: {describe(error)}") from error
+    if not isinstance(result, Signal):
+        got = type(result).__name__
+        raise RunError(f"{stage.label}: process() must return block.with_data(...), got {got}")
+    data = result.data
+    if getattr(data, "shape", None) != output.shape:
+        got = getattr(data, "shape", type(data).__name__)
+        raise RunError(f"{stage.label}: expected output of shape {output.shape}, got {got}")
+    if data.flags.writeable:
+        data = data.view()
+        data.flags.writeable = False
+    return Signal(data, output)

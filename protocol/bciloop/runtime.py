@@ -1,0 +1,313 @@
+"""The life of a module in the ring: publish, preflight, initialize, run, suspend, quit."""
+
+import gc
+import logging
+import math
+import os
+import platform
+import time
+from dataclasses import asdict, astuple
+from typing import ClassVar
+
+import numpy as np
+
+from bciloop import __version__, system
+from bciloop import messages as m
+from bciloop.component import Problem, Setup, describe
+from bciloop.errors import InputError, ProtocolError, RunError
+from bciloop.framing import decode, encode
+from bciloop.links import Link, Transport
+from bciloop.parameters import ParameterRecord, ParameterSet
+from bciloop.parts import Parts
+from bciloop.plugins import Part
+from bciloop.prm import apply_setting
+from bciloop.signals import SignalProperties
+from bciloop.stage import memory_record
+from bciloop.states import State, StateLayout
+from bciloop.system import Role
+from bciloop.uplink import Uplink
+
+log = logging.getLogger("bciloop")
+_KNOCK_SECONDS = 0.02
+
+
+class Module:
+    """Talks to the operator and waits for blocks. Each of the three roles fills in the rest."""
+
+    role: ClassVar[Role]
+    own_states: ClassVar[tuple[State, ...]] = ()
+
+    def __init__(
+        self, transport: Transport, operator_address: str, parts: list[Part], name: str = ""
+    ) -> None:
+        """`name` is the preset, session or plug-in that the user asked for."""
+        self.transport, self.name = transport, name
+        self.parts = self.load_parts(parts)
+        self.values = self.declared_parameters()
+        """What the module publishes."""
+        self.uplink = Uplink(transport.connect_control(operator_address))
+        self._ring_in = transport.listen_ring(operator_address)
+        self._ring_out: Link | None = None
+        self.setup = Setup(self.role.word, ParameterSet(), StateLayout([]))
+        self.configuration = -1
+        """Counts Set Configs, so that a block from an earlier one is recognized."""
+        self.running = False
+        self.refusal = ""
+        """Why the operator sent this module away, if it did."""
+        self._incoming_states: list[State] | None = None
+        self._greeted = self._quitting = False
+
+    # What each role provides.
+
+    def load_parts(self, parts: list[Part]) -> Parts:
+        raise NotImplementedError
+
+    def declared_parameters(self) -> ParameterSet:
+        return self.parts.parameters()
+
+    def configure(self, signal: SignalProperties | None) -> SignalProperties | None:
+        """Preflight and initialize from `self.setup`. None stands for a shape that is unknown."""
+        raise NotImplementedError
+
+    def arm(self) -> None:
+        """Get ready for a run's first block."""
+        raise NotImplementedError
+
+    def on_ring(self, messages: list[m.Message]) -> None:
+        raise NotImplementedError
+
+    def on_state(self, state: State) -> None:
+        """The operator sets a state."""
+        raise NotImplementedError
+
+    def on_extension(self, message: m.Extension) -> None:
+        """Unknown kinds are ignored, which lets newer operators work with older modules."""
+
+    def tick(self, now: float) -> float:
+        """Do timed work; returns when, on the perf_counter clock, there is more."""
+        return math.inf
+
+    def release(self) -> None:
+        """End any run and let go of devices, files and windows."""
+
+    # What all roles share.
+
+    def declares(self, name: str) -> bool:
+        return name in self.values
+
+    def preset(self, name: str, value: object) -> None:
+        """Publish a parameter with this value instead of its default."""
+        apply_setting(self.values, name, value)
+
+    def run(self) -> None:
+        """Serve until the operator says Reset or `quit` is called."""
+        control, next_heartbeat = self.uplink.link, 0.0
+        try:
+            while not self._quitting:
+                now = time.perf_counter()
+                if now >= next_heartbeat:
+                    self.uplink.retry()
+                    control.send(m.Extension("heartbeat").encode())
+                    pause = system.HEARTBEAT_SECONDS if self._greeted else _KNOCK_SECONDS
+                    next_heartbeat = now + pause
+                if now >= self.uplink.due:
+                    self.uplink.flush_posts()
+                deadline = min(self.tick(now), next_heartbeat, self.uplink.due)
+                for link in self.transport.wait(
+                    (self._ring_in, control), deadline - time.perf_counter()
+                ):
+                    self._receive(self._ring_in if link is self._ring_in else control)
+        finally:
+            try:
+                self.release()
+            finally:
+                for link in filter(None, (control, self._ring_in, self._ring_out)):
+                    link.close()
+                self.transport.close()
+
+    def quit(self) -> None:
+        """May be called from any thread or a signal handler."""
+        self._quitting = True
+        self.transport.wake()
+
+    def forward(self, *messages: m.Message) -> bool:
+        return self._ring_out is not None and self._ring_out.send(encode(*messages))
+
+    def report(self, number: int, text: str) -> None:
+        self.uplink.send(m.Status(number, text))
+
+    def report_suspended(self, *results: m.Message) -> None:
+        self.running = False
+        changed = [m.ParameterMessage(record) for record in self.setup.take_changed()]
+        ending = [*changed, m.Command("EndOfParameter")] if changed else []
+        suspend = [m.Command("Suspend")] if self.role is Role.SOURCE else []
+        status = m.Status(self.role.suspended, f"{self.role.word} suspended")
+        self.uplink.send(*results, *ending, *suspend, status)
+
+    def _receive(self, link: Link) -> None:
+        frame = link.receive()
+        if frame is None:
+            return
+        try:
+            if link is self._ring_in:
+                self.on_ring(decode(frame))
+            else:
+                for message in decode(frame):
+                    self._on_control(message)
+        except (ValueError, KeyError, TypeError) as error:
+            log.debug("refused a message", exc_info=True)
+            self.report(system.WARNING, f"refused a message: {describe(error)}")
+
+    def _on_control(self, message: m.Message) -> None:
+        match message:
+            case m.ParameterMessage(record) if not self.running:
+                self.setup.parameters.add(record)
+            case m.StateMessage(state) if self._incoming_states is not None:
+                self._incoming_states.append(state)
+            case m.StateMessage(state):
+                self.on_state(state)
+            case m.Command("EndOfParameter"):
+                self._incoming_states = []
+            case m.Command("EndOfState"):
+                states, self._incoming_states = self._incoming_states or [], None
+                if not self.running:
+                    self.setup.layout = StateLayout(states)
+            case m.PropertiesMessage(properties, ""):
+                self._preflight(properties)
+            case m.Command("Reset"):
+                self._quitting = True
+            case m.Extension():
+                self._on_extension(message)
+
+    def _on_extension(self, message: m.Extension) -> None:
+        match message.kind:
+            case "publish":
+                self._greeted = True
+                self._publish()
+            case "refused":
+                self.refusal, self._quitting = str(message["reason"]), True
+            case "configure" if not self.running:
+                self.release()
+                self.configuration = message["configuration"]
+                self.setup = Setup(self.role.word, ParameterSet(), StateLayout([]))
+            case "check":
+                self._preflight(None)
+            case "arm" if not self.running:
+                self._arm()
+            case "watch":
+                self.uplink.watch(message["labels"])
+            case "parts" if not self.running:
+                self._replace_parts([Part(*fields) for fields in message["parts"]])
+            case _:
+                self.on_extension(message)
+
+    def _publish(self, changed: bool = False) -> None:
+        hello = m.Extension(
+            "hello",
+            version=system.EXTENSION_VERSION,
+            role=self.role.value,
+            name=self.name,
+            host=platform.node(),
+            pid=os.getpid(),
+            running=self.running,
+            changed=changed,
+        )
+        records = [*self.values.values(), *self._system_parameters()]
+        self.uplink.send(
+            hello,
+            m.Version(),
+            *map(m.ParameterMessage, records),
+            m.Command("EndOfParameter"),
+            *map(m.StateMessage, [*self.own_states, *self.parts.states()]),
+            m.Command("EndOfState"),
+            m.Status(system.INFORMATION, "waiting for configuration"),
+        )
+
+    def _system_parameters(self) -> list[ParameterRecord]:
+        versions = {
+            "bciloop": __version__,
+            "Python": platform.python_version(),
+            "numpy": np.__version__,
+            "Platform": f"{platform.system()} {platform.machine()}",
+        }
+        return [
+            ParameterRecord(
+                "ListeningAddress", cells=(self._ring_in.address,), section=("System",)
+            ),
+            ParameterRecord(
+                f"{self.role}Version",
+                "matrix",
+                tuple(versions.values()),
+                tuple(versions),
+                section=("System", "Record"),
+                comment="the module's software (readonly) (noedit)",
+            ),
+            self.parts.record(self.role),
+            memory_record(self.role),
+        ]
+
+    def _replace_parts(self, parts: list[Part]) -> None:
+        """The operator may name installed plug-ins and files already loaded, never new files."""
+        files = {x.part.plugin_name: x.part.use for x in self.parts if x.part.is_file}
+        try:
+            for part in parts:
+                if part.is_file and part.plugin_name not in files:
+                    raise InputError(f"{part.use}: only the module's own session can load a file")
+            self.parts = self.load_parts(
+                [Part(files[x.plugin_name], x.label, x.input) if x.is_file else x for x in parts]
+            )
+        except InputError as error:
+            self.report(system.CONFIGURATION_ERROR, str(error))
+            return
+        self.release()
+        self.configuration, self.values = -1, self.declared_parameters()
+        self._publish(changed=True)
+
+    def _preflight(self, signal: SignalProperties | None) -> None:
+        if self.running:
+            self.report(system.CONFIGURATION_ERROR, "cannot be configured during a run")
+            return
+        setup, output = self.setup, None
+        with setup.checking(""):
+            self._connect_ring(setup.parameters.text("NextModuleAddress"))
+            output = self.configure(signal)
+        reply: list[m.Message] = [m.ParameterMessage(record) for record in setup.take_changed()]
+        reply += [m.Command("EndOfParameter")] if reply else []
+        reply += [m.Status(system.WARNING, _local(p)) for p in dict.fromkeys(setup.warnings)]
+        reply += [m.PropertiesMessage(output)] if output else []
+        if setup.errors or output is None:
+            errors = list(dict.fromkeys(setup.errors))
+            self.release()
+            reply.append(m.Extension("problems", problems=[asdict(error) for error in errors]))
+            reply.append(m.Status(system.CONFIGURATION_ERROR, "\n".join(map(_local, errors))))
+        else:
+            reply.append(m.Status(self.role.initialized, f"{self.role.word} initialized"))
+        self.uplink.send(*reply)
+
+    def _connect_ring(self, address: str) -> None:
+        if self._ring_out:
+            self._ring_out.close()
+            self._ring_out = None
+        if not address:
+            raise ProtocolError("the operator sent no NextModuleAddress")
+        self._ring_out = self.transport.connect_ring(address)
+
+    def _arm(self) -> None:
+        try:
+            self.arm()
+        except Exception as error:  # a plug-in's bug must not take the module down
+            log.debug("cannot start", exc_info=True)
+            self.report(
+                system.RUN_ERROR, str(error) if isinstance(error, RunError) else describe(error)
+            )
+            return
+        # What exists now lasts the run; collecting it again and again would delay blocks.
+        gc.unfreeze()
+        gc.collect()
+        gc.freeze()
+        self.uplink.send(m.Extension("armed"))
+
+
+def _local(problem: Problem) -> str:
+    """Without the module's name, which the operator adds."""
+    return str(Problem("", *astuple(problem)[1:])).removeprefix(": ")

@@ -1,0 +1,56 @@
+"""Names and numbers that all four processes agree on."""
+
+from enum import StrEnum
+
+EXTENSION_VERSION = 1
+"""Of the extension messages. It rises only when older modules could no longer take part."""
+RECORD_FORMAT = 1
+"""Of what a .dat file holds beyond BCI2000's format: parts, memory and the states below."""
+HEARTBEAT_SECONDS = 0.25
+
+SOURCE_LABEL = "SRCD"
+"""The visualization id of all channels, calibrated."""
+INPUT_LABEL = "input"
+"""The label of the signal that enters the filter graph."""
+CONTROL_STATES = ("Control1", "Control2", "Control3")
+"""The control signal's first values, as float32 bits."""
+
+# Bits of the state Intervention.
+BY_OPERATOR = 1
+BY_VIEW = 2
+
+
+class Role(StrEnum):
+    """A place in the ring, in ring order, by its name in BCI2000."""
+
+    SOURCE = "SignalSource"
+    PROCESSING = "SignalProcessing"
+    APPLICATION = "Application"
+
+    @property
+    def word(self) -> str:
+        """As the command line and messages spell it."""
+        return self.name.lower()
+
+    @property
+    def position(self) -> int:
+        return list(Role).index(self)
+
+    @property
+    def next(self) -> "Role":
+        return list(Role)[(self.position + 1) % 3]
+
+    @property
+    def initialized(self) -> int:
+        return 200 + self.position
+
+    @property
+    def running(self) -> int:
+        return 203 + 2 * self.position
+
+    @property
+    def suspended(self) -> int:
+        return 204 + 2 * self.position
+
+
+INFORMATION, WARNING, CONFIGURATION_ERROR, RUN_ERROR = 100, 301, 408, 409

@@ -1,0 +1,92 @@
+"""Text as people save it, and BCI2000's %-encoding."""
+
+import codecs
+import re
+from pathlib import Path
+
+from bciloop.errors import InputError
+
+_BOMS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_ESCAPE = re.compile(rb"%(%|[0-9a-fA-F]{0,2})")
+_PLAIN = re.compile(r"[A-Za-z0-9_.+\-]+")
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def decode_bytes(data: bytes) -> str:
+    """UTF-8 if it is valid, else the Windows superset of Latin-1."""
+    for encoding in ("utf-8", "cp1252"):
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    return data.decode("latin-1")
+
+
+def decode_file(data: bytes) -> str:
+    """A text file's content, with LF line ends and without byte-order marks."""
+    encoding = next((name for bom, name in _BOMS if data.startswith(bom)), None)
+    head = data[:400]
+    if encoding is None and head.count(0) > len(head) // 3:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    text = data.decode(encoding) if encoding else decode_bytes(data.removeprefix(codecs.BOM_UTF8))
+    text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n")
+    return text.replace("\r", "\n").rstrip("\x1a")
+
+
+def read_text(path: str | Path, max_bytes: int) -> str:
+    try:
+        with open(path, "rb") as file:
+            data = file.read(max_bytes + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from error
+    if len(data) > max_bytes:
+        raise InputError(f"{path}: is larger than the limit of {max_bytes >> 20} MiB")
+    try:
+        text = decode_file(data)
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path}: is not valid {error.encoding} text") from error
+    if "\0" in text:
+        raise InputError(f"{path}: expected a text file, got binary data")
+    return text
+
+
+def percent_decode(token: str) -> str:
+    if "%" not in token:
+        return token
+    return decode_bytes(_ESCAPE.sub(_unescape, token.encode("utf-8", "replace")))
+
+
+def _unescape(match: re.Match[bytes]) -> bytes:
+    digits = match[1]
+    if digits == b"%":
+        return b"%"
+    code = int(digits or b"0", 16)
+    return bytes([code]) if code else b""
+
+
+def percent_encode(text: str, also: str = "") -> str:
+    """One token without white space; `also` lists further characters to escape."""
+    if _PLAIN.fullmatch(text):
+        return text
+    special = also.encode()
+    return (
+        "".join(
+            "%%"
+            if byte == 0x25
+            else f"%{byte:02x}"
+            if byte <= 0x20 or byte >= 0x7F or byte in special
+            else chr(byte)
+            for byte in text.encode("utf-8", "surrogateescape")
+        )
+        or "%"
+    )
+
+
+def printable(text: str) -> str:
+    """Text from a file or a peer, made safe to show in a terminal."""
+    return _CONTROL.sub("?", text)
