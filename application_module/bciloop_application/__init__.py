@@ -1,0 +1,1 @@
+"""The application module: task models, and the views that present them."""

@@ -1,0 +1,108 @@
+"""The application module: one task model, and any views of it."""
+
+import time
+from contextlib import ExitStack
+from dataclasses import asdict
+from typing import Any
+
+from bciloop import Application, InputError, Scene, Signal, SignalProperties, States, system
+from bciloop import messages as m
+from bciloop.application import View
+from bciloop.follower import Follower
+from bciloop.parts import Parts
+from bciloop.plugins import Part, load_plugin
+from bciloop.system import Role
+from bciloop_application.task import CONTROL_RECORD, Task, record_control
+
+_SCENE_SECONDS = 0.05
+_MAX_LINKED_VALUES = 4096
+
+
+class ApplicationModule(Follower):
+    role = Role.APPLICATION
+    own_states = CONTROL_RECORD
+    _views: tuple[View, ...] = ()
+
+    def load_parts(self, parts: list[Part]) -> Parts:
+        if not parts:
+            raise InputError("the application module needs a task")
+        task, *views = parts
+        return Parts(
+            [
+                (task, load_plugin("application", task.use, Application)),
+                *((view, load_plugin("view", view.use, View)) for view in views),
+            ]
+        )
+
+    def configure(self, signal: SignalProperties | None) -> SignalProperties | None:
+        task, *views = self.parts
+        Task(task, self.setup, signal)
+        for view, _ in [loaded.create(self.setup) for loaded in views]:
+            if signal and not self.setup.errors:
+                self._views += (view,)
+                with self.setup.checking(view.label):
+                    view.initialize()
+        self.accept_blocks(signal)
+        return signal
+
+    def arm(self) -> None:
+        self._task = Task(self.parts.loaded[0], self.setup, self.input)
+        self.setup.require_valid()
+        self._reported_trials, self._next_scene = 0, 0.0
+        for view in self._views:
+            view.trials = self._task.model.finished_trials
+            view.start_run()
+
+    def on_block(self, header: m.Extension, block: Signal, states: States) -> None:
+        if self.running:
+            block = self._take_input(block, states)
+            self._task.process(block, states)
+            states["StimulusTime"] = int(time.perf_counter() * 1000) & 0xFFFF
+            for view in self._views:
+                view.stamp(states)
+        vector = m.StateVector(states.layout.length, states.to_bytes())
+        self.forward(header, vector)
+        if self.running:
+            self._present(header, vector, block, states)
+
+    def _take_input(self, control: Signal, states: States) -> Signal:
+        states["Intervention"] = 0
+        if self._views:
+            untouched, received = states.copy(), control
+            for view in self._views:
+                control = view.before_task(control, states)
+            if control is not received or states != untouched:
+                states["Intervention"] = system.BY_VIEW
+        record_control(control, states)
+        return control
+
+    def _present(
+        self, header: m.Extension, vector: m.StateVector, control: Signal, states: States
+    ) -> None:
+        now, model = time.perf_counter(), self._task.model
+        for_operator = now >= self._next_scene
+        scene = model.scene() if self._views or for_operator else Scene()
+        for view in self._views:
+            view.show(scene, control, states)
+        linked = control.data if control.data.size <= _MAX_LINKED_VALUES else control.data[:, :1]
+        self.uplink.post(now, header, vector, m.SignalMessage(linked))
+        if for_operator:
+            self._next_scene = now + _SCENE_SECONDS
+            self.uplink.post(now, m.Extension("scene", **asdict(scene)))
+        for trial in model.finished_trials[self._reported_trials :]:
+            self._reported_trials += 1
+            self.uplink.send(m.Extension("trial", block=header["block"], **asdict(trial)))
+
+    def finish_run(self) -> dict[str, Any]:
+        with ExitStack() as stack:
+            for view in self._views:
+                stack.callback(view.stop_run)
+            self._task.stop_run()
+        return self._task.summary()
+
+    def release(self) -> None:
+        super().release()
+        views, self._views = self._views, ()
+        with ExitStack() as stack:
+            for view in views:
+                stack.callback(view.close)

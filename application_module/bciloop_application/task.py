@@ -1,0 +1,51 @@
+"""Running a task model for one run, live or in replay."""
+
+import zlib
+
+import numpy as np
+
+from bciloop import Application, Signal, SignalProperties, State, States
+from bciloop.component import Setup, describe
+from bciloop.errors import RunError
+from bciloop.parts import LoadedPart
+from bciloop.stage import restore_memory, save_memory
+from bciloop.system import CONTROL_STATES, Role
+
+_MEMORY = f"{Role.APPLICATION}Memory"
+CONTROL_RECORD = (State("ControlChecksum", 32), *(State(name, 32) for name in CONTROL_STATES))
+
+
+def record_control(control: Signal, states: States) -> None:
+    """Put the control signal into the states, and so into the file: a checksum of all of it, and
+    its first values."""
+    values = control.data.astype("<f4").ravel()
+    states["ControlChecksum"] = zlib.crc32(values.data)
+    for name, bits in zip(CONTROL_STATES, values[:3].view(np.uint32).tolist(), strict=False):
+        states[name] = bits
+
+
+class Task:
+    """Making it is the preflight: errors collect in `setup`."""
+
+    def __init__(self, loaded: LoadedPart, setup: Setup, control: SignalProperties | None) -> None:
+        self._setup = setup
+        self.model: Application
+        self.model, bound = loaded.create(setup)
+        self.model.prepare(control, bound)
+        if control and not setup.errors:
+            restore_memory(setup, _MEMORY, [self.model])
+
+    def process(self, control: Signal, states: States) -> None:
+        try:
+            self.model.process(control, states)
+        except Exception as error:
+            raise RunError(f"{self.model.label}: {describe(error)}") from error
+
+    def summary(self) -> dict[str, object]:
+        trials = self.model.finished_trials
+        hits = sum(trial.hit for trial in trials)
+        return {"trials": len(trials), "hits": hits, **self.model.summary()}
+
+    def stop_run(self) -> None:
+        self.model.stop_run()
+        save_memory(self._setup, _MEMORY, [self.model])

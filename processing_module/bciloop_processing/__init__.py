@@ -1,0 +1,1 @@
+"""The signal-processing module: the filter graph and its filters."""

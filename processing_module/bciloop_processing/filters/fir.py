@@ -1,0 +1,92 @@
+"""Finite impulse response filtering."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from bciloop import Filter, Matrix, Parameter, Signal, SignalProperties, States
+from bciloop.declarations import plain_number
+from bciloop.signals import Array
+from bciloop_processing.filters.timeseries import check_below_nyquist, sample_rate
+
+
+class Convolver:
+    """Causal, from zero state. `taps` is (taps,) for all channels, or channels x taps."""
+
+    def __init__(self, taps: Array, channels: int) -> None:
+        self._reversed = np.atleast_2d(taps)[:, None, ::-1].copy()
+        self._history = np.zeros((channels, taps.shape[-1] - 1))
+
+    def __call__(self, block: Array) -> Array:
+        joined = np.concatenate((self._history, block), axis=1)
+        self._history = joined[:, block.shape[1] :]
+        windows = sliding_window_view(joined, self._reversed.shape[-1], axis=1)
+        return np.asarray(np.vecdot(windows, self._reversed))
+
+
+class FIRBandpass(Filter):
+    """Linear-phase band-pass (Hamming-windowed sinc), which delays by half its length."""
+
+    high_pass = Parameter("HighPassCorner", "0Hz", low=0, doc="lower edge; 0 for a low-pass")
+    low_pass = Parameter("LowPassCorner", "0Hz", low=0, doc="upper edge; 0 for a high-pass")
+    taps = Parameter("FIRTaps", 127, low=1, high=65535, doc="number of coefficients, odd")
+
+    def initialize(self, signal: SignalProperties) -> None:
+        rate = sample_rate(signal)
+        for name, edge in (("HighPassCorner", self.high_pass), ("LowPassCorner", self.low_pass)):
+            with self.checking(name):
+                check_below_nyquist(edge, rate)
+        if self.taps % 2 == 0:
+            self.fail("FIRTaps", f"expected an odd number, got {self.taps}")
+        if 0 < self.low_pass <= self.high_pass:
+            self.fail(
+                "LowPassCorner", f"expected more than HighPassCorner, got {self.low_pass:g}Hz"
+            )
+        edges = [edge for edge in (self.high_pass, self.low_pass) if edge]
+        taps = np.ones(1)
+        if edges and max(edges) < rate / 2:
+            from scipy.signal import firwin
+
+            taps = firwin(self.taps, edges, pass_zero=not self.high_pass, fs=rate)
+        self._convolve = Convolver(taps, signal.channels)
+
+    def process(self, block: Signal, states: States) -> Signal:
+        return block.with_data(self._convolve(block.data))
+
+
+class FIRFilter(Filter):
+    """Convolve with given coefficients, and optionally reduce each block to one value."""
+
+    coefficients = Parameter(
+        "FIRCoefficients",
+        Matrix(),
+        doc="a row of taps for all channels, or one for each; empty is off",
+    )
+    integration = Parameter(
+        "FIRIntegration", 0, choices=("none", "mean", "rms", "max"), doc="reduction of each block"
+    )
+
+    def preflight(self, signal: SignalProperties) -> SignalProperties:
+        rows, columns = self.coefficients.shape
+        if not self.coefficients.cells:
+            return signal
+        if rows not in (1, signal.channels):
+            got = f"{rows} x {columns}"
+            self.fail("FIRCoefficients", f"expected 1 or {signal.channels} rows of taps, got {got}")
+        with self.checking("FIRCoefficients"):
+            taps = np.array([plain_number(text) for text in self.coefficients.strings])
+            self._convolve = Convolver(taps.reshape(rows, columns), signal.channels)
+        if not self.integration:
+            return signal
+        return signal.with_elements(1, self.block_size / self.sampling_rate, "s")
+
+    def process(self, block: Signal, states: States) -> Signal:
+        if not self.coefficients.cells:
+            return block
+        data = self._convolve(block.data)
+        if self.integration == 1:
+            data = data.mean(axis=1, keepdims=True)
+        elif self.integration == 2:
+            data = np.sqrt((data * data).mean(axis=1, keepdims=True))
+        elif self.integration == 3:
+            data = data.max(axis=1, keepdims=True)
+        return block.with_data(data)

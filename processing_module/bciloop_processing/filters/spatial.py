@@ -1,0 +1,106 @@
+"""Linear combinations of channels."""
+
+import numpy as np
+
+from bciloop import Filter, InputError, Matrix, Parameter, Signal, SignalProperties, States
+from bciloop.declarations import plain_number
+from bciloop.parameters import numbered
+
+_NONE, _FULL, _SPARSE, _COMMON_AVERAGE = range(4)
+
+
+class SpatialFilter(Filter):
+    """Combine channels by a full or sparse matrix, or subtract their common average."""
+
+    mode = Parameter(
+        "SpatialFilterType",
+        _NONE,
+        choices=("none", "full matrix", "sparse matrix", "common average"),
+        doc="kind of spatial filter",
+    )
+    matrix = Parameter(
+        "SpatialFilter",
+        Matrix(np.eye(4).tolist()),
+        doc="full: a row an output, a column an input; sparse: rows of input, output, weight",
+    )
+    average_outputs = Parameter(
+        "SpatialFilterCAROutput", [], doc="channels put out by the common average; empty for all"
+    )
+    missing = Parameter(
+        "SpatialFilterMissingChannels",
+        1,
+        choices=("drop their outputs", "report an error"),
+        doc="what to do about unknown input channels",
+    )
+
+    def preflight(self, signal: SignalProperties) -> SignalProperties:
+        if self.mode == _NONE:
+            return signal
+        prepare = {_FULL: self._full, _SPARSE: self._sparse, _COMMON_AVERAGE: self._common_average}
+        blamed = "SpatialFilterCAROutput" if self.mode == _COMMON_AVERAGE else "SpatialFilter"
+        with self.checking(blamed, go_on=False):
+            return prepare[self.mode](signal)
+
+    def process(self, block: Signal, states: States) -> Signal:
+        if self.mode == _NONE:
+            return block
+        data = block.data
+        if self.mode == _COMMON_AVERAGE:
+            return block.with_data(data[self._kept] - np.add.reduce(data) / len(data))
+        return block.with_data(self._weights @ data[self._kept])
+
+    def _full(self, signal: SignalProperties) -> SignalProperties:
+        rows, columns = self.matrix.shape
+        if columns != signal.channels or not rows:
+            raise InputError(
+                f"expected a row for each output and a column for each of the {signal.channels}"
+                f" input channels, got {rows} x {columns}"
+            )
+        numbers = {text: plain_number(text) for text in dict.fromkeys(self.matrix.strings)}
+        self._weights = np.array([numbers[x] for x in self.matrix.strings]).reshape(rows, columns)
+        self._kept: slice | list[int] = slice(None)
+        return signal.with_channels(self.matrix.row_labels)
+
+    def _sparse(self, signal: SignalProperties) -> SignalProperties:
+        if self.matrix.shape[1] != 3:
+            got = self.matrix.shape[1]
+            raise InputError(f"expected the 3 columns input, output and weight, got {got}")
+        labels: dict[str, str] = {}
+        weights: dict[str, np.ndarray] = {}
+        dropped = set()
+        for source, output, weight in self.matrix.value:
+            key = str(output).lower()
+            labels.setdefault(key, output)
+            row = weights.setdefault(key, np.zeros(signal.channels))
+            if (index := self._find(signal, source)) is None:
+                dropped.add(key)
+            else:
+                row[index] += plain_number(weight)
+        kept = [key for key in labels if key not in dropped]
+        if not kept:
+            raise InputError("no output has all of its input channels")
+        full = np.array([weights[key] for key in kept])
+        # Leaving out unused channels keeps a NaN in one of them from spreading.
+        self._kept = np.flatnonzero(full.any(axis=0)).tolist()
+        self._weights = full[:, self._kept]
+        return signal.with_channels([labels[key] for key in kept])
+
+    def _common_average(self, signal: SignalProperties) -> SignalProperties:
+        if not self.average_outputs:
+            self._kept = slice(None)
+            return signal
+        found = [(entry, self._find(signal, entry)) for entry in self.average_outputs]
+        self._kept = [index for _, index in found if index is not None]
+        if not self._kept:
+            raise InputError("none of these channels exists")
+        if signal.channel_labels == numbered(signal.channels):
+            return signal.with_channels(len(self._kept))
+        return signal.with_channels([entry for entry, index in found if index is not None])
+
+    def _find(self, signal: SignalProperties, address: str) -> int | None:
+        try:
+            return signal.channel_index(address)
+        except InputError:
+            if self.missing:
+                raise
+            return None

@@ -1,0 +1,74 @@
+"""The soft-wired filter graph: each filter takes the output of any earlier one."""
+
+from bciloop.component import Setup
+from bciloop.errors import InputError, abridge, quote
+from bciloop.filter import Filter, apply_filter
+from bciloop.parts import Parts, with_labels
+from bciloop.plugins import Part, load_plugin
+from bciloop.signals import Signal, SignalProperties
+from bciloop.stage import restore_memory, save_memory
+from bciloop.states import States
+from bciloop.system import INPUT_LABEL, Role
+
+_MEMORY = f"{Role.PROCESSING}Memory"
+OUTPUT_PARAMETER = "ControlSignalFrom"
+
+
+def load_filters(parts: list[Part]) -> Parts:
+    labelled = with_labels(parts)
+    earlier = [INPUT_LABEL]
+    for part in labelled:
+        if part.input and part.input.lower() not in map(str.lower, earlier):
+            raise InputError(
+                f"{part.name}: expected as input an earlier label ({abridge(earlier)}),"
+                f" got {quote(part.input)}"
+            )
+        if part.name.lower() == INPUT_LABEL:
+            raise InputError(f"the label {INPUT_LABEL} is taken by the graph's own input")
+        earlier.append(part.name)
+    return Parts((part, load_plugin("filter", part.use, Filter)) for part in labelled)
+
+
+class FilterGraph:
+    """The filters of one run, or of one stretch of passive mode. It knows no transport.
+
+    Making it is the preflight: errors collect in `setup`, and `output` may then be None.
+    """
+
+    def __init__(self, parts: Parts, setup: Setup, signal: SignalProperties | None) -> None:
+        self._setup = setup
+        self.labels = [INPUT_LABEL, *(loaded.part.name for loaded in parts)]
+        positions = {label.lower(): position for position, label in enumerate(self.labels)}
+        shapes = [signal]
+        self._steps: list[tuple[Filter, int, SignalProperties]] = []
+        for loaded in parts:
+            source = positions.get(loaded.part.input.lower(), len(shapes) - 1)
+            stage, bound = loaded.create(setup)
+            shapes.append(output := stage.prepare(shapes[source], bound))
+            if output:
+                self._steps.append((stage, source, output))
+        wanted = setup.parameters.text(OUTPUT_PARAMETER) or self.labels[-1]
+        self._output = positions.get(wanted.lower(), -1)
+        self.output = shapes[self._output] if self._output >= 0 else None
+        with setup.checking("", OUTPUT_PARAMETER):
+            if self._output < 0:
+                raise InputError(f"expected one of {abridge(self.labels)}, got {quote(wanted)}")
+        if not setup.errors:
+            restore_memory(setup, _MEMORY, self._filters)
+        self.signals: list[Signal] = []
+        """The latest block at each of `labels`."""
+
+    @property
+    def _filters(self) -> list[Filter]:
+        return [stage for stage, _, _ in self._steps]
+
+    def process(self, block: Signal, states: States) -> Signal:
+        self.signals = signals = [block]
+        for stage, source, output in self._steps:
+            signals.append(apply_filter(stage, output, signals[source], states))
+        return signals[self._output]
+
+    def stop_run(self) -> None:
+        for stage in self._filters:
+            stage.stop_run()
+        save_memory(self._setup, _MEMORY, self._filters)

@@ -1,0 +1,57 @@
+"""The signal-processing module."""
+
+import time
+from typing import Any
+
+from bciloop import messages as m
+from bciloop.declarations import Parameter
+from bciloop.follower import Follower
+from bciloop.parameters import ParameterSet
+from bciloop.parts import Parts
+from bciloop.plugins import Part
+from bciloop.signals import Signal, SignalProperties
+from bciloop.states import States
+from bciloop.system import Role
+from bciloop_processing.graph import OUTPUT_PARAMETER, FilterGraph, load_filters
+
+_OUTPUT = Parameter(OUTPUT_PARAMETER, "", doc="label whose output is sent on; empty for the last")
+
+
+class ProcessingModule(Follower):
+    """Passive mode has a graph of its own, so that its length leaves no trace in a run."""
+
+    role = Role.PROCESSING
+    _passive: FilterGraph
+    _active: FilterGraph
+
+    def load_parts(self, parts: list[Part]) -> Parts:
+        return load_filters(parts)
+
+    def declared_parameters(self) -> ParameterSet:
+        parameters = super().declared_parameters()
+        parameters.add(_OUTPUT.record(OUTPUT_PARAMETER, ("Filtering", "Graph")))
+        return parameters
+
+    def configure(self, signal: SignalProperties | None) -> SignalProperties | None:
+        self._passive = FilterGraph(self.parts, self.setup, signal)
+        self.accept_blocks(signal)
+        return self._passive.output
+
+    def arm(self) -> None:
+        self._active = FilterGraph(self.parts, self.setup, self.input)
+        self.setup.require_valid()
+
+    def on_block(self, header: m.Extension, block: Signal, states: States) -> None:
+        graph = self._active if self.running else self._passive
+        control = graph.process(block, states)
+        vector = m.StateVector(states.layout.length, states.to_bytes())
+        self.forward(header, vector, m.SignalMessage(control.data))
+        if self.uplink.watched:
+            for label, signal in zip(graph.labels, graph.signals, strict=True):
+                if label in self.uplink.watched:
+                    self.uplink.plot(time.perf_counter(), label, signal)
+
+    def finish_run(self) -> dict[str, Any]:
+        self._active.stop_run()
+        self._passive = FilterGraph(self.parts, self.setup, self.input)
+        return {}

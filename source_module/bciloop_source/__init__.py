@@ -1,0 +1,1 @@
+"""The source module: acquisition, playback, simulation and the recorder."""

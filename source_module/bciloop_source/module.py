@@ -1,0 +1,311 @@
+"""The source module: it acquires, records, and drives the ring."""
+
+import math
+import time
+from dataclasses import replace
+from pathlib import Path
+
+from bciloop import InputError, Parameter, Source, State, States, system
+from bciloop import messages as m
+from bciloop.component import Component
+from bciloop.errors import ProtocolError, RunError
+from bciloop.links import Transport
+from bciloop.parts import Parts
+from bciloop.plugins import Part, load_plugin
+from bciloop.runtime import Module
+from bciloop.signals import Array, SignalProperties
+from bciloop.system import Role
+from bciloop_source.acquisition import Acquisition, Block
+from bciloop_source.conditioning import CONDITIONING, Conditioning
+from bciloop_source.recorder import Recorder
+from bciloop_source.run import Run
+from bciloop_source.source_filter import SourceFilter
+from bciloop_source.storage import Storage
+
+_PASSIVE_RETRY_SECONDS = 1.0
+_LAST_BLOCK_SECONDS = 2.0
+
+
+class Pacing(Component):
+    """How fast and how long the source runs."""
+
+    section = "Source"
+    paced = Parameter("Paced", True, doc="deliver simulated or played blocks in real time")
+    duration = Parameter(
+        "RunDuration",
+        "",
+        unit="s",
+        low=0,
+        doc="end the run after this much signal; empty for no limit",
+    )
+    max_lag = Parameter(
+        "MaxLag", "1s", low=0, doc="blocks that wait longer than this are stored but not processed"
+    )
+    _driven = Parameter(
+        "DrivenStates", [], hints=("readonly",), doc="task states that come from the source"
+    )
+
+
+_FIXED_PARTS: list[tuple[Part, type[Component]]] = [
+    *((Part(cls.__name__), cls) for cls in (SourceFilter, Storage, Pacing)),
+    *CONDITIONING,
+]
+
+
+class SourceModule(Module):
+    role = Role.SOURCE
+    own_states = (
+        State("Running"),
+        State("Recording", value=1),
+        State("SourceTime", 16),
+        State("StimulusTime", 16),
+        State("SignalChecksum", 32),
+        State("SamplesLost", 16),
+        State("Bypassed"),
+        State("Intervention", 2),
+    )
+
+    def __init__(
+        self,
+        transport: Transport,
+        operator_address: str,
+        parts: list[Part],
+        name: str = "",
+        data_folder: Path | None = None,
+    ) -> None:
+        """With `data_folder`, no parameter can make the module write outside it."""
+        self._data_folder = data_folder and data_folder.resolve()
+        super().__init__(transport, operator_address, parts, name)
+        if self._data_folder:
+            self.preset("DataDirectory", str(self._data_folder))
+        self._acquisition: Acquisition | None = None
+        self._run: Run | None = None
+        self._acquiring = self._stopping = self._armed = False
+        self._edits: dict[str, int] = {}
+        self._serial = 0
+        self._due = self._passive_sent = self._previous_block = 0.0
+
+    def load_parts(self, parts: list[Part]) -> Parts:
+        if not parts or any(part.use not in (x.use for x, _ in _FIXED_PARTS) for part in parts[1:]):
+            raise InputError("the source module takes exactly one source")
+        return Parts([(parts[0], load_plugin("source", parts[0].use, Source)), *_FIXED_PARTS])
+
+    def configure(self, signal: SignalProperties | None) -> SignalProperties | None:
+        source, source_filter, storage, pacing, *_ = self.parts
+        self._acquisition = acquisition = Acquisition(source, source_filter, self.setup)
+        self._storage, bound = storage.create(self.setup)
+        if bound:
+            with self.setup.checking(self._storage.label):
+                self._storage.preflight(self._data_folder)
+        self._pacing, bound = pacing.create(self.setup)
+        if bound:
+            self._settle_duration(acquisition.source)
+        self._passive = self._new_conditioning()
+        self._resting_states = States(self.setup.layout, self.setup.block_size)
+        self._block_seconds = self.setup.block_size / self.setup.sampling_rate
+        if not self.setup.errors:
+            with self.setup.checking(acquisition.source.label):
+                acquisition.open(self.transport.wake)
+        return self._passive.output and replace(self._passive.output, name="Transmitted Channels")
+
+    def _settle_duration(self, source: Source) -> None:
+        """Tasks look at RunDuration to learn whether the source will end the run."""
+        limits = [] if self._pacing.duration is None else [self._pacing.duration.exact_blocks]
+        if source.total_samples is not None:
+            limits.append(source.total_samples // source.block_size)
+        self._block_limit = max(1, math.ceil(min(limits))) if limits else math.inf
+        if limits:
+            self._pacing.store("RunDuration", self._block_limit)
+
+    def _new_conditioning(self) -> Conditioning:
+        assert self._acquisition
+        parts = self.parts.loaded[-len(CONDITIONING) :]
+        return Conditioning(parts, self.setup, self._acquisition.properties)
+
+    def arm(self) -> None:
+        if not (self._acquisition and self._acquiring):
+            raise RunError("the source is not acquiring: Set Config first")
+        self._armed = True
+
+    def on_extension(self, message: m.Extension) -> None:
+        if message.kind == "acquire" and self._acquisition:
+            self._acquiring, self._due = True, time.perf_counter()
+        elif message.kind == "event" and self._run:
+            name, value = self._checked_state(message["name"], message["value"])
+            self._run.events.append((time.perf_counter(), name, value, bool(message["pulse"])))
+
+    def on_state(self, state: State) -> None:
+        if state.name != "Running":
+            name, value = self._checked_state(state.name, state.value)
+            (self._run.edits if self._run else self._edits)[name] = value
+        elif state.value and self._armed:
+            self._armed = False
+            self._start_run()
+        elif not state.value and self._run:
+            self._stopping = True
+        elif not state.value:
+            self.report_suspended()
+
+    def _checked_state(self, name: str, value: int) -> tuple[str, int]:
+        States(self.setup.layout, 1)[name] = value
+        return self.setup.layout[name].name, int(value)
+
+    def _start_run(self) -> None:
+        assert self._acquisition
+        source, recorder = self._acquisition.source, None
+        self._files: list[str] = []
+        try:
+            self._acquisition.start_run()
+            if self._storage.enabled:
+                writer = self._storage.create(source.channels, source.data_format)
+                recorder, self._files = Recorder(writer), [str(writer.path)]
+        except Exception as error:
+            self.report(system.RUN_ERROR, f"cannot start: {error}")
+            return
+        owned = [*source.driven_states, *(state.name for state in source.new_states)]
+        self._run = Run(
+            self.setup, self._new_conditioning(), recorder, owned, self._pacing.max_lag, self._send
+        )
+        self._run.edits, self._edits = self._edits, {}
+        self.running, self._stopping, self._warned_of_lag = True, False, False
+        self._serial += 1  # a passive block may still be on its way
+        self._due = time.perf_counter() + self._block_seconds * self._pacing.paced
+        self._previous_block = 0.0
+        self.uplink.send(
+            m.Extension("files", files=self._files), m.Status(self.role.running, "source running")
+        )
+
+    def tick(self, now: float) -> float:
+        deadline = math.inf
+        if self._acquisition and self._acquiring:
+            try:
+                deadline = self._acquire(self._acquisition, now)
+            except RunError as error:
+                self._acquiring, self._stopping = False, True
+                self.report(system.RUN_ERROR, str(error))
+        if run := self._run:
+            self._stopping |= bool(run.recording_error)
+            if self._stopping and (not run.in_flight or now > run.sent + _LAST_BLOCK_SECONDS):
+                self._end_run(run)
+                return now
+            deadline = min(deadline, run.tick(now))
+        return deadline
+
+    def _acquire(self, acquisition: Acquisition, now: float) -> float:
+        """Take a block if one is ready; returns when to look again."""
+        run = self._run
+        if run and self._stopping:
+            return math.inf
+        if acquisition.source.has_clock:
+            if acquisition.has_waiting:
+                self._accept(acquisition.take_waiting())
+            return now if acquisition.has_waiting else math.inf
+        due = self._due if not run or self._pacing.paced else -math.inf
+        if run and run.in_flight:
+            if not self._pacing.paced:
+                return math.inf
+            # Nothing is lost by waiting, and a simulated subject needs to see the last outcome.
+            due = max(due + self._pacing.max_lag, run.sent + self._block_seconds)
+        if now < due:
+            return due
+        self._due = (self._due if run else max(self._due, now - 1)) + self._block_seconds
+        self._accept(acquisition.read((run.states if run else self._resting_states).copy()), True)
+        return min(self._due, now + self._block_seconds) if self._pacing.paced or not run else now
+
+    def _accept(self, block: Block | None, overdue: bool = False) -> None:
+        assert self._acquisition
+        run = self._run
+        if block is None:
+            if self._acquisition.source.has_clock:
+                raise RunError(f"{self._acquisition.source.label}: the signal has ended")
+            self._stopping = True
+            if not run:
+                self._acquisition.start_run()  # passive mode plays a file over and over
+            return
+        if run:
+            run.add(block, overdue)
+            self._stopping |= run.blocks >= self._block_limit
+            self._warn_of_gaps(run, block)
+        elif block.acquired > self._passive_sent + _PASSIVE_RETRY_SECONDS:
+            self._passive_sent = block.acquired
+            states = self._resting_states
+            self._send(
+                -1, states, self._passive.transmit(self._passive.calibrate(block.raw), states)
+            )
+        if system.SOURCE_LABEL in self.uplink.watched:
+            self.uplink.plot(
+                block.acquired, system.SOURCE_LABEL, self._passive.calibrate(block.raw)
+            )
+
+    def _warn_of_gaps(self, run: Run, block: Block) -> None:
+        if block.lost_before:
+            self.report(
+                system.WARNING, f"{block.lost_before} samples lost before block {block.index}"
+            )
+        if run.bypassed_blocks > run.waiting_blocks and not self._warned_of_lag:
+            self._warned_of_lag = True
+            self.report(
+                system.WARNING,
+                f"the ring is more than MaxLag behind at block {block.index}: blocks are being"
+                " stored, marked Bypassed, without going to processing",
+            )
+
+    def _send(self, index: int, states: States, data: Array) -> None:
+        self._serial += 1
+        header = m.Extension(
+            "block",
+            serial=self._serial,
+            configuration=self.configuration,
+            block=index,
+            running=self.running,
+            time_ns=time.time_ns(),
+        )
+        vector = m.StateVector(states.layout.length, states.to_bytes())
+        self.forward(header, vector, m.SignalMessage(data))
+
+    def on_ring(self, messages: list[m.Message]) -> None:
+        now = time.perf_counter()
+        match messages:
+            case [m.Extension() as header, m.StateVector() as vector]:
+                if (header["serial"], header["configuration"]) != (
+                    self._serial,
+                    self.configuration,
+                ):
+                    return
+            case _:
+                raise ProtocolError("expected a block header and a state vector")
+        run, self._passive_sent = self._run, -math.inf
+        if not (run and (block := run.in_flight)):
+            return
+        round_trip = run.returned(
+            States(self.setup.layout, run.states.block_size, vector.data), now
+        )
+        self._stopping |= run.ended_by_ring
+        interval = (block.acquired - self._previous_block) * 1000 if self._previous_block else None
+        self._previous_block = block.acquired
+        timing = m.Extension(
+            "timing",
+            block=block.index,
+            round_trip_ms=round_trip,
+            interval_ms=interval,
+            late_blocks=run.late_blocks,
+            bypassed_blocks=run.bypassed_blocks,
+            lost_samples=run.lost_samples,
+            progress=run.blocks / self._block_limit if self._block_limit < math.inf else None,
+        )
+        self.uplink.post(now, timing)
+
+    def _end_run(self, run: Run) -> None:
+        summary = run.finish()
+        self._run, self._passive_sent, self._due = None, -math.inf, time.perf_counter()
+        if run.recording_error:
+            self.report(system.RUN_ERROR, run.recording_error)
+        self.report_suspended(m.Extension("summary", files=self._files, **summary))
+
+    def release(self) -> None:
+        if self._run:
+            self._end_run(self._run)
+        if self._acquisition:
+            self._acquisition.close()
+        self._acquisition, self._acquiring, self._armed = None, False, False
+        self._passive_sent = -math.inf

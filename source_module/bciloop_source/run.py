@@ -1,0 +1,174 @@
+"""One run, as the source sees it: blocks go round the ring one at a time and into the file."""
+
+import time
+import zlib
+from array import array
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from bciloop import States, system
+from bciloop.component import Setup
+from bciloop_source.acquisition import Block
+from bciloop_source.conditioning import Conditioning
+from bciloop_source.recorder import Recorder
+
+# A block is handed to the recorder when it is back, to keep that thread off the block's path.
+_RECORD_AT_LATEST = 0.005
+
+
+class Run:
+    """No block waits for the ring to be stored.
+
+    A block that finds the ring busy is stored at once, marked Bypassed. If its turn comes within
+    `max_lag` seconds, it goes round after all and is stored again with the states that it got.
+    """
+
+    def __init__(
+        self,
+        setup: Setup,
+        conditioning: Conditioning,
+        recorder: Recorder | None,
+        source_states: list[str],
+        max_lag: float,
+        send: Callable[[int, States, Any], None],
+    ) -> None:
+        self.conditioning, self._recorder, self._send = conditioning, recorder, send
+        self._source_states, self._max_lag = source_states, max_lag
+        self._block_seconds = setup.block_size / setup.sampling_rate
+        self.states = States(setup.layout, setup.block_size)
+        """What the next block starts with."""
+        self.states["Running"] = 1
+        self.edits: dict[str, int] = {}
+        """States that the operator has set, for the next block."""
+        self.events: deque[tuple[float, str, int, bool]] = deque()
+        """Time, name, value, and whether it is a pulse."""
+        self._event_levels: dict[str, int] = {}
+        self._backlog: deque[Block] = deque()
+        self._unrecorded: tuple[int, Any, States] | None = None
+        self.in_flight: Block | None = None
+        self.sent = 0.0
+        self.blocks = self.lost_samples = self.late_blocks = self.bypassed_blocks = 0
+        self.round_trips = array("f")
+        self.ended_by_ring = False
+
+    def add(self, block: Block, overdue: bool = False) -> None:
+        """Take a newly acquired block. An `overdue` one has missed its turn already."""
+        block.index, self.blocks = self.blocks, self.blocks + 1
+        self.lost_samples += block.lost_before
+        self._place_events(block)
+        if self.in_flight is None:
+            self._dispatch(block)
+            return
+        self._record()
+        self._unrecorded = block.index, block.raw, self._states_for(block, bypassed=True)
+        self._record()
+        self.bypassed_blocks += 1
+        if not overdue:
+            self._backlog.append(block)
+        self._drop_overdue(block.acquired)
+
+    def returned(self, states: States, now: float) -> float:
+        """The block in flight is back with `states`. Returns its round trip in ms."""
+        assert self.in_flight
+        round_trip = (now - self.in_flight.acquired) * 1000
+        self.round_trips.append(round_trip)
+        self.late_blocks += round_trip > self._block_seconds * 1000
+        self.in_flight, self.states = None, states.carried_over()
+        self._record()
+        self.ended_by_ring = not self.states["Running"]
+        self._drop_overdue(now)
+        if self._backlog and not self.ended_by_ring:
+            self.bypassed_blocks -= 1
+            self._dispatch(self._backlog.popleft())
+        return round_trip
+
+    def tick(self, now: float) -> float:
+        """Returns when it wants to be called again."""
+        if self._unrecorded and now < self.sent + _RECORD_AT_LATEST:
+            return self.sent + _RECORD_AT_LATEST
+        self._record()
+        return float("inf")
+
+    @property
+    def waiting_blocks(self) -> int:
+        """How many of `bypassed_blocks` may yet go round."""
+        return len(self._backlog)
+
+    @property
+    def recording_error(self) -> str:
+        return self._recorder.error if self._recorder else ""
+
+    def finish(self) -> dict[str, Any]:
+        """Close the file and sum up."""
+        self._record()
+        if self._recorder:
+            stored = self._recorder.close()
+            self.lost_samples += self.blocks * self.states.block_size - stored
+        trips = np.asarray(self.round_trips or [0.0], float)
+        figures = {"median": np.median(trips), "p99": np.percentile(trips, 99), "max": trips.max()}
+        return {
+            "blocks": self.blocks,
+            "lost_samples": self.lost_samples,
+            "late_blocks": self.late_blocks,
+            "bypassed_blocks": self.bypassed_blocks,
+            "round_trip_ms": {name: round(float(value), 3) for name, value in figures.items()},
+        }
+
+    def _dispatch(self, block: Block) -> None:
+        if self.edits:
+            for name, value in self.edits.items():
+                self.states[name] = value
+            self.states["Intervention"] |= system.BY_OPERATOR
+            self.edits.clear()
+        states = self._states_for(block, bypassed=False)
+        calibrated = self.conditioning.calibrate(block.raw)
+        self._send(block.index, states, self.conditioning.transmit(calibrated, states))
+        self.states["Intervention"] = 0
+        self.in_flight, self.sent = block, time.perf_counter()
+        states = states.copy()
+        states["SignalChecksum"] = zlib.crc32(block.raw.data)
+        self._unrecorded = block.index, block.raw, states
+
+    def _states_for(self, block: Block, bypassed: bool) -> States:
+        states = self.states.copy()
+        states.copy_from(block.own_states, [*self._source_states, *self._event_levels])
+        states["SourceTime"] = int(block.acquired * 1000) & 0xFFFF
+        states["SamplesLost"] = min(block.lost_before, 0xFFFF)
+        if bypassed:
+            states["Bypassed"] = 1
+            states["SignalChecksum"] = zlib.crc32(block.raw.data)
+        return states
+
+    def _place_events(self, block: Block) -> None:
+        """Put the operator's events at the samples that were being acquired when they came."""
+        states, size = block.own_states, self.states.block_size
+        for name, level in self._event_levels.items():
+            states[name] = level
+        earliest: dict[str, int] = {}
+        while self.events and self.events[0][0] <= block.acquired:
+            when, name, value, pulse = self.events[0]
+            share = 1 - (block.acquired - when) / self._block_seconds
+            sample = max(earliest.get(name, 0), min(size - 1, int(share * size)))
+            if sample >= size:  # each change gets a sample of its own, if need be in the next block
+                break
+            self.events.popleft()
+            if name not in self._event_levels:
+                states[name] = self._event_levels[name] = self.states[name]
+            states.set(name, value, sample)
+            earliest[name] = sample + 1 + pulse
+            if pulse:
+                states.set(name, self._event_levels[name], sample + 1)
+            else:
+                self._event_levels[name] = value
+
+    def _drop_overdue(self, now: float) -> None:
+        while self._backlog and now - self._backlog[0].acquired > self._max_lag:
+            self._backlog.popleft()
+
+    def _record(self) -> None:
+        if self._unrecorded and self._recorder:
+            self._recorder.put(*self._unrecorded)
+        self._unrecorded = None
