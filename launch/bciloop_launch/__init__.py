@@ -1,0 +1,1 @@
+"""The command line, session files, and starting and supervising the processes."""

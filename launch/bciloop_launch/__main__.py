@@ -1,0 +1,3 @@
+from bciloop_launch.cli import main
+
+main()

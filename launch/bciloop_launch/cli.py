@@ -1,0 +1,81 @@
+"""The `bciloop` command."""
+
+import logging
+import os
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from bciloop import __version__
+from bciloop.errors import InputError, RunError
+from bciloop_launch.commands import info, listing, modules, operator, replay, run
+from bciloop_launch.output import DEBUG_VARIABLE, print_json, say
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+app.command()(run.demo)
+app.command()(run.run)
+app.command()(operator.operator)
+app.command()(modules.source)
+app.command()(modules.processing)
+app.command()(modules.application)
+app.command("list")(listing.list_things)
+app.command()(info.info)
+app.command()(replay.replay)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"bciloop {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+    debug: Annotated[bool, typer.Option("--debug", help="Show tracebacks.")] = False,
+) -> None:
+    """A closed-loop brain-computer interface that keeps BCI2000's files and protocol.
+
+    Example: bciloop demo
+    """
+
+
+def main() -> None:
+    # Before numpy loads: on small blocks one BLAS thread is fastest, and sums keep their order.
+    for library in ("OPENBLAS_NUM", "OMP_NUM", "MKL_NUM", "VECLIB_MAXIMUM"):
+        os.environ.setdefault(f"{library}_THREADS", "1")
+    arguments = [argument for argument in sys.argv[1:] if argument != "--debug"]
+    if len(arguments) < len(sys.argv) - 1:
+        os.environ[DEBUG_VARIABLE] = "1"
+    debug = bool(os.environ.get(DEBUG_VARIABLE))
+    logging.basicConfig(format="%(message)s")
+    logging.getLogger("bciloop").setLevel(logging.DEBUG if debug else logging.INFO)
+    warnings.showwarning = _show_warning
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="bciloop")
+    except Exception as error:
+        if debug:
+            logging.exception("")
+        expected = isinstance(error, InputError | RunError | OSError)
+        text = str(error) if expected else f"{error!r}; this is a bug, and --debug shows where"
+        say(f"error: {text}")
+        if "--json" in arguments:
+            print_json({"error": text})
+        sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    say(f"warning: {message}")

@@ -1,0 +1,82 @@
+"""`bciloop info`."""
+
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from bciloop.errors import abridge, warn
+from bciloop_launch.commands.options import AsJson
+from bciloop_launch.output import print_json, show
+
+if TYPE_CHECKING:
+    from bciloop.recording import Recording
+
+_SCAN_UP_TO_VALUES = 1 << 29
+
+
+def info(
+    file: Annotated[Path, typer.Argument(help="A recording or a .prm file.")],
+    events: Annotated[
+        bool, typer.Option("--events", help="Count events even in a very large recording.")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Show what a file holds.
+
+    Example: bciloop info data/Name001/NameS001R01.dat
+    """
+    if file.suffix.lower() == ".prm":
+        _parameter_file(file, as_json)
+        return
+    from bciloop.formats import open_recording
+
+    facts = _describe(open_recording(file), events)
+    if as_json:
+        print_json(facts)
+        return
+    length = f"{facts['seconds']:.1f} s, {facts['samples']} samples"
+    show(f"{file}: {length} at {facts['sampling_rate']:g} Hz")
+    show(f"channels ({len(facts['channels'])}): {abridge(facts['channels'], 64)}")
+    show(f"states: {' '.join(facts['states']) or 'none'}")
+    show("events: " + (", ".join(f"{code} x{n}" for code, n in facts["events"].items()) or "none"))
+    for module, parts in facts["parts"].items():
+        show(f"{module}: {' > '.join(parts)}")
+    show(f"parameters: {len(facts['parameters'])} (--json lists them)")
+
+
+def _describe(recording: "Recording", all_events: bool) -> dict[str, Any]:
+    from bciloop.parts import recorded_parts
+    from bciloop.system import Role
+
+    counts: Counter[str] = Counter()
+    if all_events or recording.samples * len(recording.channel_names) <= _SCAN_UP_TO_VALUES:
+        counts.update(event.code for event in recording.events)
+    else:
+        warn("events are not counted in a file this large: add --events")
+    parts = {role.word: recorded_parts(recording.parameters, role) for role in Role}
+    return {
+        "channels": recording.channel_names,
+        "sampling_rate": recording.sampling_rate,
+        "samples": recording.samples,
+        "seconds": recording.samples / recording.sampling_rate,
+        "states": list(recording.states),
+        "events": dict(sorted(counts.items(), key=lambda item: (len(item[0]), item[0]))),
+        "parts": {word: [part.name for part in listed] for word, listed in parts.items() if listed},
+        "parameters": {name: record.value for name, record in recording.parameters.items()},
+    }
+
+
+def _parameter_file(file: Path, as_json: bool) -> None:
+    from bciloop.prm import read_prm
+
+    parameters = read_prm(file)
+    if as_json:
+        print_json({"parameters": {name: record.value for name, record in parameters.items()}})
+        return
+    show(f"{file}: {len(parameters)} parameters")
+    for name, record in parameters.items():
+        size = ("", f"[{record.shape[0]}] ", "[{} x {}] ".format(*record.shape))[record.dimensions]
+        text = str(record)
+        show(f"  {name} = {size}{text if len(text) < 100 else text[:96] + ' ...'}")

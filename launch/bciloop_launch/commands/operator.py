@@ -1,0 +1,54 @@
+"""`bciloop operator`."""
+
+from typing import Annotated
+
+import typer
+
+from bciloop.addresses import DEFAULT_OPERATOR
+from bciloop_launch.commands.options import (
+    AsJson,
+    Fast,
+    Headless,
+    Insecure,
+    Out,
+    Prm,
+    Seconds,
+    Seed,
+    Settings,
+    Supervised,
+)
+from bciloop_launch.commands.run import as_settings, report
+from bciloop_launch.session import DEFAULT_PRESET, load_session
+
+
+def operator(
+    session: Annotated[
+        str, typer.Argument(help="A preset's name or a .toml file.")
+    ] = DEFAULT_PRESET,
+    listen: Annotated[
+        str, typer.Option(metavar="HOST:PORT", help="Where the modules find the operator.")
+    ] = DEFAULT_OPERATOR,
+    prm: Prm = None,
+    settings: Settings = None,
+    headless: Headless = False,
+    start: Annotated[bool, typer.Option("--start", help="Start a run once configured.")] = False,
+    fast: Fast = False,
+    seconds: Seconds = None,
+    seed: Seed = None,
+    out: Out = None,
+    insecure: Insecure = False,
+    as_json: AsJson = False,
+    supervised: Supervised = False,
+) -> None:
+    """Start the operator alone. It waits for the three modules, which may start in any order.
+
+    Example: bciloop operator mu --listen 127.0.0.1:4000
+    """
+    from bciloop_launch.conductor import Plan
+    from bciloop_launch.operator_process import Mode, operate
+
+    given = [*(settings or ()), *as_settings(fast, seconds, seed, out)]
+    plan = Plan(load_session(session), prm or [], given)
+    result = operate(plan, Mode(listen, insecure, headless, start, supervised))
+    report(result, as_json)
+    raise typer.Exit(1 if result["errors"] else 0)

@@ -1,0 +1,34 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+AsJson = Annotated[bool, Option("--json", help="Print the result as one JSON document.")]
+Prm = Annotated[
+    list[Path] | None,
+    Option("--prm", metavar="FILE", help="Load a .prm file, or a .dat file's header. Repeatable."),
+]
+Settings = Annotated[
+    list[str] | None,
+    Option("--set", metavar="NAME=VALUE", help='Set a parameter; a list as "C3 C4". Repeatable.'),
+]
+Play = Annotated[
+    Path | None, Option("--play", metavar="FILE", help="Play a recording instead of acquiring.")
+]
+Headless = Annotated[
+    bool, Option("--headless", help="No windows: start at once, and exit when the run ends.")
+]
+Fast = Annotated[bool, Option("--fast", help="Play or simulate at full speed, without pacing.")]
+Seconds = Annotated[
+    float | None, Option("--seconds", metavar="N", help="End the run after N seconds of signal.")
+]
+Seed = Annotated[int | None, Option("--seed", metavar="N", help="Seed of all randomness.")]
+Out = Annotated[
+    Path | None, Option("--out", metavar="DIR", help="Folder for recordings.  [default: data]")
+]
+Insecure = Annotated[
+    bool, Option("--insecure", help="Allow links to other machines, which are not encrypted.")
+]
+Supervised = Annotated[bool, Option("--supervised", hidden=True)]

@@ -1,0 +1,115 @@
+"""What the operator process does by itself: apply the session, configure, and run."""
+
+import queue
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from bciloop.errors import InputError, RunError
+from bciloop.prm import split_setting
+from bciloop_launch.output import say
+from bciloop_launch.session import Session
+from bciloop_operator.events import Event, SystemState
+from bciloop_operator.operator import CAN_START, Operator
+
+_TOTALS = ("blocks", "lost_samples", "late_blocks", "bypassed_blocks", "trials", "hits")
+
+
+@dataclass
+class Plan:
+    """The user's wishes, in rising order of precedence."""
+
+    session: Session
+    prm: list[Path] = field(default_factory=list)
+    settings: list[str] = field(default_factory=list)
+
+    def apply(self, operator: Operator) -> None:
+        session = self.session
+        try:
+            # A module started without a name has the default preset's values, not this session's.
+            for role, slot in operator.modules.items():
+                spec = session.modules[role]
+                plugins = [part.plugin_name for part in spec.parts]
+                if not slot.name and plugins == [x.plugin_name for x in slot.parts][: len(plugins)]:
+                    for name in spec.parameters.keys() - spec.inherited:
+                        operator.set_parameter(name, spec.parameters[name])
+            for path in session.prm:
+                operator.load_parameters(path)
+            for name, value in session.parameters.items():
+                operator.set_parameter(name, value)
+        except InputError as error:
+            raise InputError(f"{session.path}: {error}") from error
+        for path in self.prm:
+            operator.load_parameters(path)
+        for setting in self.settings:
+            operator.set_parameter(*split_setting(setting))
+
+
+class Conductor:
+    """Drives the operator from its events and from `request`s: `quit`, or a line that was typed."""
+
+    def __init__(self, operator: Operator) -> None:
+        self._operator = operator
+        self._inbox: queue.SimpleQueue[str | None] = queue.SimpleQueue()
+        self._quitting = False
+        operator.subscribe(self._on_event)
+
+    def request(self, line: str) -> None:
+        """May be called from any thread or a signal handler."""
+        self._quitting |= line.lower() in ("q", "quit", "exit")
+        self._inbox.put(line)
+
+    @property
+    def quitting(self) -> bool:
+        return self._quitting or self._operator.state is SystemState.UNAVAILABLE
+
+    def wait_for_modules(self) -> bool:
+        typed = []
+        while not self.quitting and self._operator.state is SystemState.STARTUP:
+            typed.append(self._next())
+        for line in typed:
+            self._inbox.put(line)
+        return not self.quitting
+
+    def run_once(self) -> None:
+        """Start, and return when the run ends, a module fails or the user quits."""
+        if not self.quitting and self._operator.current_run is None:
+            self._operator.start()
+        while not self.quitting and (run := self._operator.current_run) and not run["errors"]:
+            self._next()
+
+    def follow_keys(self) -> None:
+        """Enter starts and stops runs."""
+        while not self.quitting:
+            if self._next() is None or self.quitting:
+                continue
+            try:
+                if self._operator.current_run:
+                    self._operator.stop()
+                    continue
+                if self._operator.state not in CAN_START or self._operator.modified:
+                    self._operator.set_config()
+                self._operator.start()
+            except (InputError, RunError) as error:
+                say(f"error: {error}")
+
+    def _next(self) -> str | None:
+        try:
+            return self._inbox.get(timeout=0.2)  # Windows delivers Ctrl-C only between waits
+        except queue.Empty:
+            return None
+
+    def _on_event(self, event: Event) -> None:
+        if event.kind in ("state", "log"):
+            self._inbox.put(None)
+
+
+def combine(summaries: list[dict[str, Any]]) -> dict[str, Any]:
+    """Counts add up over runs; the other figures are the last run's."""
+    result: dict[str, Any] = {"round_trip_ms": dict.fromkeys(("median", "p99", "max"))}
+    for summary in summaries:
+        result |= summary
+    result |= {key: sum(summary.get(key, 0) for summary in summaries) for key in _TOTALS}
+    for key in ("files", "errors"):
+        result[key] = [item for summary in summaries for item in summary.get(key, ())]
+    return result

@@ -1,0 +1,86 @@
+"""A source, processing or application process, from its command line to its end."""
+
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+from bciloop.addresses import is_loopback
+from bciloop.errors import InputError
+from bciloop.links import Transport
+from bciloop.plugins import Part
+from bciloop.prm import split_setting
+from bciloop.runtime import Module
+from bciloop.system import Role
+from bciloop.zmq_transport import ZmqTransport
+from bciloop_launch.output import say
+from bciloop_launch.processes import on_interrupt, read_lines
+from bciloop_launch.session import DEFAULT_PRESET, ModuleSpec, is_session, load_session
+
+
+@dataclass(frozen=True)
+class Launch:
+    role: Role
+    name: str
+    operator: str
+    settings: list[str]
+    insecure: bool = False
+    supervised: bool = False
+    play: Path | None = None
+    out: Path | None = None
+
+
+def serve(launch: Launch) -> None:
+    module = build_module(launch, ZmqTransport(launch.insecure))
+    on_interrupt(module.quit)
+    if launch.supervised:
+        read_lines(lambda line: None, module.quit)
+    else:
+        say(f"{launch.role.word} module: using the operator at {launch.operator}")
+    module.run()
+    if module.refusal:
+        raise InputError(f"the operator refused this {launch.role.word} module: {module.refusal}")
+
+
+def build_module(launch: Launch, transport: Transport) -> Module:
+    name = launch.name or DEFAULT_PRESET
+    spec = ModuleSpec((Part(name),))
+    if is_session(name) or Path(name).is_file():
+        spec = load_session(name).modules[launch.role]
+    parts, optional = list(spec.parts), spec.inherited
+    parameters = spec.parameters
+    if launch.play:
+        parts, optional = [Part("playback")], frozenset(parameters)
+        parameters = {key: x for key, x in parameters.items() if key not in _FROM_THE_FILE}
+        parameters["PlaybackFileName"] = str(launch.play.absolute())
+    if launch.role is Role.APPLICATION and not launch.supervised and sys.stderr.isatty():
+        parts.append(Part("terminal"))
+    module = _create(launch, transport, parts)
+    try:
+        for key, value in parameters.items():
+            if key not in optional or module.declares(key):
+                module.preset(key, value)
+    except InputError as error:
+        raise InputError(f"{name}: {launch.role.word}.parameters: {error}") from error
+    for setting in launch.settings:
+        module.preset(*split_setting(setting))
+    return module
+
+
+_FROM_THE_FILE = ("SourceCh", "SamplingRate", "ChannelNames", "SourceChGain", "SourceChOffset")
+
+
+def _create(launch: Launch, transport: Transport, parts: list[Part]) -> Module:
+    """Each process imports only its own module's package."""
+    arguments = transport, launch.operator, parts, launch.name
+    if launch.role is Role.SOURCE:
+        from bciloop_source.module import SourceModule
+
+        folder = launch.out or (None if is_loopback(launch.operator) else Path("data"))
+        return SourceModule(*arguments, folder)
+    if launch.role is Role.PROCESSING:
+        from bciloop_processing.module import ProcessingModule
+
+        return ProcessingModule(*arguments)
+    from bciloop_application.module import ApplicationModule
+
+    return ApplicationModule(*arguments)

@@ -1,0 +1,82 @@
+"""Starting our own commands as child processes, and telling them when to end."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from typing import Any
+
+_GRACE_SECONDS = 10.0
+
+
+def spawn(arguments: list[str], capture: bool = False) -> subprocess.Popen[bytes]:
+    """Start `bciloop ARGUMENTS --supervised`, which ends in order when its standard input closes.
+
+    That happens even if this process is killed. The child has a process group of its own, so that
+    Ctrl-C reaches only this one, which can then end the run in the right order.
+    """
+    apart: dict[str, Any] = {"start_new_session": True}
+    if sys.platform == "win32":
+        apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    return subprocess.Popen(
+        [
+            sys.executable,
+            "-P",
+            "-m",
+            "bciloop_launch",
+            arguments[0],
+            "--supervised",
+            *arguments[1:],
+        ],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE if capture else 2,  # a plug-in's print() must not spoil --json
+        bufsize=0,
+        **apart,
+    )
+
+
+def end(children: list[subprocess.Popen[bytes]], seconds: float = _GRACE_SECONDS) -> None:
+    for child in children:
+        if child.stdin:
+            child.stdin.close()
+    for child in children:
+        try:
+            child.wait(seconds)
+        except subprocess.TimeoutExpired:
+            child.kill()
+            child.wait()
+        if child.stdout:
+            child.stdout.close()
+
+
+def on_interrupt(action: Callable[[], None]) -> None:
+    """Call `action` on Ctrl-C, a termination request or a closed terminal."""
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
+        number = getattr(signal, name, None)
+        if number and not (name == "SIGHUP" and signal.getsignal(number) is signal.SIG_IGN):
+            signal.signal(number, lambda *_: action())
+
+
+def read_lines(on_line: Callable[[str], None], on_end: Callable[[], None]) -> None:
+    """Follow standard input from a background thread."""
+    # On Windows, a thread blocked on descriptor 0 would hang the loading of libraries.
+    try:
+        source = os.dup(0)
+    except OSError:
+        on_end()
+        return
+    with open(os.devnull, "rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+
+    def follow() -> None:
+        try:
+            with open(source, "rb", buffering=0) as lines:
+                for line in lines:
+                    on_line(line.decode(errors="replace").strip())
+        except OSError:  # the terminal is gone, or belongs to another job
+            pass
+        on_end()
+
+    threading.Thread(target=follow, daemon=True).start()

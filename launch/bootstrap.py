@@ -1,0 +1,66 @@
+"""First run on a fresh machine: make an environment in .venv, install bciloop, and run it.
+
+    python launch/bootstrap.py demo      or any other bciloop command, with its options
+    python launch/bootstrap.py test      the test suite; further arguments go to pytest
+    python launch/bootstrap.py lint      ruff, mypy and import-linter
+
+It needs only the standard library.
+"""
+
+import hashlib
+import os
+import signal
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+ENVIRONMENT = ROOT / ".venv"
+PROGRAMS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
+PYTHON = str(PROGRAMS / "python")
+CONSTRAINTS = ROOT / "constraints.txt"
+TESTED_PYTHON = (3, 11)
+
+
+def install(extra: str) -> None:
+    """Does nothing if this set of packages is installed already."""
+    recipe = (ROOT / "pyproject.toml").read_bytes() + CONSTRAINTS.read_bytes() + bytes(ROOT)
+    digest = hashlib.sha256(recipe).hexdigest()[:16]
+    if any((ENVIRONMENT / f"installed-{name}-{digest}").exists() for name in (extra, "dev")):
+        return
+    print(f"Installing bciloop into {ENVIRONMENT} ...", file=sys.stderr, flush=True)
+    try:
+        if not list(PROGRAMS.glob("pip*")):
+            venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
+    except subprocess.CalledProcessError:
+        sys.exit("Python cannot make an environment. On Debian or Ubuntu: apt install python3-venv")
+    command = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    if sys.version_info[:2] == TESTED_PYTHON:  # the pinned versions may lack wheels for others
+        command += ["--constraint", CONSTRAINTS.name]
+    if subprocess.call([*command, "--editable", f".[{extra}]"], cwd=ROOT, stdout=sys.stderr):
+        sys.exit("The installation failed; pip's message is above.")
+    (ENVIRONMENT / f"installed-{extra}-{digest}").touch()
+
+
+def main(arguments: list[str]) -> int:
+    if sys.version_info[:2] < TESTED_PYTHON:
+        sys.exit(f"bciloop needs Python 3.11 or later; this is {sys.version.split()[0]}")
+    if not arguments or arguments[0] in ("-h", "--help"):
+        print(__doc__)
+        return 0
+    install("dev" if arguments[0] in ("test", "lint") else "fast")
+    if arguments[0] == "test":
+        return subprocess.call([PYTHON, "-m", "pytest", "-n", "3", "-q", *arguments[1:]], cwd=ROOT)
+    if arguments[0] == "lint":
+        checks = ["ruff check .", "ruff format --check .", "mypy", "lint-imports"]
+        commands = [[str(PROGRAMS / name), *rest] for name, *rest in map(str.split, checks)]
+        return max(subprocess.call(command, cwd=ROOT) for command in commands)
+    with subprocess.Popen([PYTHON, "-P", "-m", "bciloop_launch", *arguments]) as command:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # the command itself ends the run on Ctrl-C
+        signal.signal(signal.SIGTERM, lambda *_: command.terminate())
+    return command.returncode
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

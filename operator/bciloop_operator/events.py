@@ -1,0 +1,69 @@
+"""What the operator tells its listeners."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any, Literal
+
+from bciloop.component import Problem
+from bciloop.errors import InputError
+from bciloop.system import Role
+
+
+class SystemState(StrEnum):
+    """BCI2000's operator states, by their scripting names."""
+
+    IDLE = "Idle"
+    STARTUP = "Startup"
+    INITIALIZATION = "Initialization"
+    BUSY = "Busy"
+    RESTING = "Resting"
+    RUNNING = "Running"
+    SUSPENDED = "Suspended"
+    PARAMS_MODIFIED = "ParamsModified"
+    UNAVAILABLE = "Unavailable"
+
+
+Kind = Literal[
+    "state",  # SystemState
+    "module",  # Slot, after any change to it
+    "parameters",  # None: the list, or a value in it, has changed
+    "log",  # LogEntry
+    "files",  # list of paths, when a run starts
+    "timing",  # dict, for each block that came back; see docs/protocol.md
+    "block",  # BlockResult
+    "signal",  # (label, Signal), for watched labels
+    "scene",  # Scene
+    "trial",  # (block number, Trial)
+    "summary",  # dict, when a run has ended
+]
+
+
+@dataclass(frozen=True)
+class Event:
+    kind: Kind
+    data: Any = None
+    role: Role | None = None
+
+
+@dataclass(frozen=True)
+class LogEntry:
+    level: Literal["info", "warning", "error"]
+    text: str
+
+
+@dataclass(frozen=True)
+class BlockResult:
+    """A block as it left the application."""
+
+    block: int
+    states: Any
+    control: Any
+    """Channels x elements; of a very large signal, only the first element."""
+
+
+class PreflightError(InputError):
+    """Set Config failed; `problems` has every error of every module."""
+
+    def __init__(self, problems: list[Problem]) -> None:
+        super().__init__("\n  ".join(["the configuration cannot be used:", *map(str, problems)]))
+        self.problems = problems

@@ -1,0 +1,337 @@
+"""The operator's own thread: it keeps the links to the modules and follows what they say."""
+
+import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Any, Literal
+
+from bciloop import Scene, Signal, SignalProperties, State, States, system
+from bciloop import messages as m
+from bciloop.application import Trial
+from bciloop.component import Problem, describe
+from bciloop.framing import decode, encode
+from bciloop.links import Transport
+from bciloop.system import Role
+from bciloop_operator.events import BlockResult, Event, Kind, LogEntry, SystemState
+from bciloop_operator.settings import Settings
+from bciloop_operator.slot import SILENT_AFTER_SECONDS, Slot
+
+log = logging.getLogger("bciloop")
+_FRAMES_AT_ONCE = 100
+_FINISH_SECONDS = 5.0
+_LEAVE_SECONDS = 2.0
+
+
+class Switchboard:
+    """All attributes are guarded by `changed`, which is notified whenever one may have changed."""
+
+    def __init__(self, transport: Transport, address: str) -> None:
+        self._transport = transport
+        self._hub = transport.serve_control(address)
+        self.address = self._hub.address
+        self.changed = threading.Condition()
+        self.state = SystemState.STARTUP
+        self.slots: dict[Role, Slot] = {}
+        self.settings = Settings()
+        self.watched: list[str] = []
+        self.latest: BlockResult | None = None
+        self.run: dict[str, Any] | None = None
+        """The summary so far of the run under way."""
+        self.summaries: list[dict[str, Any]] = []
+        self.listeners: list[Callable[[Event], None]] = []
+        self._events: deque[Event] = deque()
+        self._leaving: dict[Slot, float] = {}
+        self._plotted: dict[str, SignalProperties] = {}
+        self._finish_by: float | None = None
+        self._closing = False
+        self._thread = threading.Thread(target=self._serve, name="operator", daemon=True)
+        self._thread.start()
+
+    # For commands, with `changed` held.
+
+    def send(self, slot: Slot, *messages: m.Message) -> None:
+        slot.unsent.append(encode(*messages))
+        self._transport.wake()
+
+    def emit(self, kind: Kind, data: Any = None, role: Role | None = None) -> None:
+        self._events.append(Event(kind, data, role))
+        if threading.current_thread() is not self._thread:
+            self._transport.wake()
+
+    def log(
+        self, level: Literal["info", "warning", "error"], text: str, role: Role | None = None
+    ) -> None:
+        self.emit("log", LogEntry(level, text), role)
+
+    def enter(self, state: SystemState) -> None:
+        if state is not self.state:
+            self.state = state
+            self.emit("state", state)
+        self.changed.notify_all()
+
+    @property
+    def complete(self) -> bool:
+        return all(role in self.slots and self.slots[role].published for role in Role)
+
+    def settle(self, if_configured: SystemState) -> None:
+        """Enter the state that the modules allow."""
+        if not self.complete:
+            self.enter(SystemState.STARTUP)
+        elif all(slot.configured for slot in self.slots.values()):
+            self.enter(if_configured)
+        else:
+            self.enter(SystemState.INITIALIZATION)
+
+    def dismiss_modules(self) -> None:
+        for slot in self.slots.values():
+            self._leaving[slot] = time.monotonic() + _LEAVE_SECONDS
+            self.emit("module", None, slot.role)
+        self.slots = {}
+
+    def close(self) -> None:
+        """Without `changed` held."""
+        self._closing = True
+        self._transport.wake()
+        self._thread.join()
+
+    # The thread.
+
+    def _serve(self) -> None:
+        next_ping = 0.0
+        try:
+            while True:
+                with self.changed:
+                    drained = self._receive()
+                    now = time.monotonic()
+                    if drained and now >= next_ping:
+                        next_ping = now + system.HEARTBEAT_SECONDS
+                        self._check_health(now)
+                    self._finish_run(now)
+                    self._flush()
+                    self.changed.notify_all()
+                self._notify()
+                # ZeroMQ drops what a module has not read when its link closes, even a Reset.
+                if self._closing and not self._leaving and not self._events:
+                    return
+                pause = 0.01 if self._leaving else max(0.002, next_ping - time.monotonic())
+                self._transport.wait([self._hub], pause)
+        finally:
+            self._hub.close()
+            self._transport.close()
+
+    def _notify(self) -> None:
+        while self._events:
+            event = self._events.popleft()
+            for listener in list(self.listeners):
+                try:
+                    listener(event)
+                except Exception:  # a faulty display must not take the operator down
+                    log.exception("a listener failed")
+
+    def _flush(self) -> None:
+        now = time.monotonic()
+        self._leaving = {slot: until for slot, until in self._leaving.items() if now < until}
+        for slot in self._leaving:
+            slot.unsent.append(m.Command("Reset").encode())
+        for slot in [*self._leaving, *self.slots.values()]:
+            try:
+                while slot.unsent and self._hub.send_to(slot.peer, slot.unsent[0]):
+                    slot.unsent.popleft()
+            except ConnectionError:
+                if self._leaving.pop(slot, None) is None:
+                    self._lose(slot)
+
+    def _check_health(self, now: float) -> None:
+        for slot in self.slots.values():
+            if not slot.unsent:
+                slot.unsent.append(m.Extension("heartbeat").encode())  # fails if the link is closed
+            silent = now - slot.last_heard > SILENT_AFTER_SECONDS
+            if silent != slot.silent:
+                slot.silent = silent
+                self.emit("module", slot, slot.role)
+                if silent and slot.running and self._finish_by is None:
+                    self.log("warning", "does not answer", slot.role)
+
+    def _lose(self, slot: Slot) -> None:
+        del self.slots[slot.role]
+        slot.answer = "failed"
+        self._fail(slot, "the module is gone")
+        self.emit("module", None, slot.role)
+        if self.run is not None and slot.role is Role.SOURCE:
+            self._stop_followers()
+        elif self.run is None and self.state is not SystemState.BUSY:
+            self.enter(SystemState.STARTUP)
+
+    def _fail(self, slot: Slot, text: str) -> None:
+        slot.last_error = text
+        self.log("error", text, slot.role)
+        if self.run is not None:
+            self.run["errors"].append(f"{slot.role.word}: {text}")
+
+    def _receive(self) -> bool:
+        """True if no frame is left waiting."""
+        for _ in range(_FRAMES_AT_ONCE):
+            received = self._hub.receive_from()
+            if received is None:
+                return True
+            try:
+                self._on_frame(received[0], decode(received[1]))
+            except (ValueError, KeyError, TypeError, AttributeError) as error:
+                log.debug("refused a message", exc_info=True)
+                self.log("warning", f"refused a message: {describe(error)}")
+        return False
+
+    def _on_frame(self, peer: bytes, messages: list[m.Message]) -> None:
+        slot = next((slot for slot in self.slots.values() if slot.peer == peer), None)
+        first = messages[0] if messages else None
+        if isinstance(first, m.Extension) and first.kind == "hello":
+            slot = self._admit(peer, first)
+        elif slot is None and self.state not in (SystemState.IDLE, SystemState.UNAVAILABLE):
+            self._send_to_stranger(peer, m.Extension("publish"))
+        if slot is not None:
+            slot.last_heard = time.monotonic()
+            for position, message in enumerate(messages):
+                self._on_message(slot, message, messages[position + 1 : position + 3])
+
+    def _send_to_stranger(self, peer: bytes, message: m.Message) -> None:
+        try:
+            self._hub.send_to(peer, message.encode())
+        except ConnectionError:
+            log.debug("a peer left before it was answered")
+
+    def _admit(self, peer: bytes, hello: m.Extension) -> Slot | None:
+        role = Role(hello["role"])
+        holder = self.slots.get(role)
+        if holder and holder.peer == peer and holder.published and not hello.fields.get("changed"):
+            return None  # it was asked more than once
+        if holder and holder.peer != peer:
+            holder.unsent.append(m.Extension("heartbeat").encode())
+            self._flush()
+            holder = self.slots.get(role)
+        reason = ""
+        if hello["version"] != system.EXTENSION_VERSION:
+            reason = (
+                f"it speaks version {hello['version']}, the operator {system.EXTENSION_VERSION}"
+            )
+        elif holder and holder.peer != peer and (not holder.silent or holder.running):
+            reason = f"the {role.word} slot is taken by process {holder.pid} on {holder.host}"
+        if reason:
+            self._send_to_stranger(peer, m.Extension("refused", reason=reason))
+            self.log("warning", f"refused a {role.word} module: {reason}")
+            return None
+        if holder:
+            holder.answer = "done" if holder.peer == peer else "failed"
+        slot = self.slots[role] = Slot(
+            role, peer, str(hello["name"]), str(hello["host"]), hello["pid"]
+        )
+        slot.running = bool(hello["running"])
+        return slot
+
+    def _on_message(self, slot: Slot, message: m.Message, following: list[m.Message]) -> None:
+        match message:
+            case m.ParameterMessage(record):
+                (slot.changed.append if slot.published else slot.parameters.add)(record)
+            case m.StateMessage(state) if not slot.published:
+                slot.states.append(state)
+            case m.Command("EndOfState") if not slot.published:
+                self._on_published(slot)
+            case m.PropertiesMessage(properties, ""):
+                slot.output = properties
+            case m.PropertiesMessage(properties, label):
+                self._plotted[str(label)] = properties
+            case m.SignalMessage(data, label) if label in self._plotted:
+                self.emit("signal", (label, Signal(data, self._plotted[str(label)])), slot.role)
+            case m.Memo(_, text):
+                self.log("info", text.strip(), slot.role)
+            case m.Status(number, text):
+                self._on_status(slot, number, text)
+            case m.Extension():
+                self._on_extension(slot, message, following)
+
+    def _on_published(self, slot: Slot) -> None:
+        slot.published = True
+        self.settings.merge(slot)
+        self.send(slot, m.Extension("watch", labels=self.watched))
+        self.emit("module", slot, slot.role)
+        self.emit("parameters")
+        if slot.running and self.run is None:  # left by an earlier operator; it can be stopped
+            self.run = {"errors": []}
+            self.enter(SystemState.RUNNING)
+        if self.run is None and self.state is not SystemState.BUSY:
+            self.settle(SystemState.INITIALIZATION)
+
+    def _on_status(self, slot: Slot, number: int, text: str) -> None:
+        role = slot.role
+        if number == role.initialized:
+            slot.answer, slot.configured, slot.last_error = "done", True, ""
+        elif number == role.running:
+            slot.running = True
+            if role is Role.SOURCE:
+                slot.answer = "done"
+                self.enter(SystemState.RUNNING)
+        elif number == role.suspended:
+            slot.running, slot.answer = False, "done"
+            self.settings.take_results(slot.changed)
+            slot.changed = []
+            if role is Role.SOURCE and self.run is not None:
+                self._stop_followers()
+        elif number == system.CONFIGURATION_ERROR:
+            slot.answer, slot.last_error = "failed", text
+        elif number >= 400:
+            slot.answer = "failed"
+            self._fail(slot, text)
+        elif number >= 300:
+            self.log("warning", text, role)
+        self.emit("module", slot, role)
+
+    def _on_extension(self, slot: Slot, message: m.Extension, following: list[m.Message]) -> None:
+        match message.kind, following:
+            case "block", [m.StateVector() as vector, m.SignalMessage() as signal] if (
+                slot.configured
+            ):
+                layout = self.settings.layout
+                states = States(layout, len(vector.data) // layout.length - 1, vector.data)
+                self.latest = BlockResult(message["block"], states, signal.data)
+                self.emit("block", self.latest, slot.role)
+            case "timing", _:
+                self.emit("timing", message.fields, slot.role)
+            case "scene", _:
+                self.emit("scene", Scene.from_dict(message.fields), slot.role)
+            case "trial", _:
+                trial = Trial(int(message["target"]), int(message["result"]))
+                self.emit("trial", (message["block"], trial), slot.role)
+            case "problems", _:
+                slot.problems = [Problem(**problem) for problem in message["problems"]]
+            case "armed", _:
+                slot.answer = "done"
+            case "files" | "summary", _ if self.run is not None:
+                self.run |= message.fields
+                if message.kind == "files":
+                    self.emit("files", message["files"], slot.role)
+
+    def _stop_followers(self) -> None:
+        if self._finish_by is None:
+            self._finish_by = time.monotonic() + _FINISH_SECONDS
+            self.enter(SystemState.BUSY)
+            for slot in self.slots.values():
+                if slot.role is not Role.SOURCE:
+                    slot.running = True  # until it says otherwise
+                    self.send(slot, m.StateMessage(State("Running")))
+
+    def _finish_run(self, now: float) -> None:
+        if self.run is None or self._finish_by is None:
+            return
+        late = [slot for slot in self.slots.values() if slot.running]
+        if late and now < self._finish_by:
+            return
+        for slot in late:
+            slot.running = slot.configured = False
+            self._fail(slot, "did not answer at the end of the run")
+        summary, self.run, self._finish_by = self.run, None, None
+        self.summaries.append(summary)
+        self.emit("summary", summary)
+        self.emit("parameters")
+        modified = self.settings.modified
+        self.settle(SystemState.PARAMS_MODIFIED if modified else SystemState.SUSPENDED)

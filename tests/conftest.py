@@ -1,0 +1,33 @@
+import os
+
+# As the command does, and before numpy loads.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from helpers import LocalSystem
+
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=100,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture
+def local_system(tmp_path):
+    """Makes LocalSystems that record into tmp_path."""
+    systems = []
+
+    def make(**options):
+        systems.append(LocalSystem(tmp_path, **options))
+        return systems[-1]
+
+    yield make
+    for system in systems:
+        system.close()

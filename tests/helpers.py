@@ -1,0 +1,166 @@
+"""What the tests share."""
+
+import json
+import socket
+import subprocess
+import sys
+import threading
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from bciloop import Signal, SignalProperties, State, States
+from bciloop.component import Setup
+from bciloop.local_transport import LocalNetwork, LocalTransport
+from bciloop.parameters import ParameterRecord
+from bciloop.plugins import Part
+from bciloop.prm import apply_setting, load_values, read_prm
+from bciloop.states import StateLayout
+from bciloop.system import Role
+from bciloop_launch.module_process import Launch, build_module
+from bciloop_operator.events import SystemState
+from bciloop_operator.operator import Operator
+from bciloop_processing.graph import FilterGraph, load_filters
+
+ROOT = Path(__file__).resolve().parent.parent
+DATA = ROOT.parent / "shared" / "data"
+BCI2000 = DATA / "bci2000"
+EEG = BCI2000 / "recordings" / "eeg1_1.dat"
+GOLDEN = BCI2000 / "golden"
+PLUGINS = ROOT / "tests" / "plugins.py"
+COMMAND = [sys.executable, "-m", "bciloop_launch"]
+TASK_STATES = [State("Running"), State("TargetCode", 8), State("ResultCode", 8), State("Feedback")]
+
+needs_data = pytest.mark.skipif(not DATA.is_dir(), reason=f"the folder {DATA} is absent")
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
+
+
+def bciloop(*arguments, status=0, cwd=None):
+    """Run the command and check its exit status."""
+    done = subprocess.run(
+        [*COMMAND, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        cwd=cwd,
+        stdin=subprocess.DEVNULL,
+        timeout=170,
+    )
+    assert done.returncode == status, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def bciloop_json(*arguments, **options):
+    return json.loads(bciloop(*arguments, "--json", **options).stdout)
+
+
+@contextmanager
+def started(*arguments, **options):
+    """The command in the background; it is ended afterwards."""
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    with subprocess.Popen(
+        [*COMMAND, *map(str, arguments)], text=True, **pipes, **options
+    ) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def free_address():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return f"127.0.0.1:{probe.getsockname()[1]}"
+
+
+def wait_until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "the condition never became true"
+        time.sleep(0.01)
+    return result
+
+
+def time_series(labels, block_size=16, rate=160.0):
+    return SignalProperties().with_channels(labels).with_elements(block_size, 1 / rate, "s")
+
+
+def make_setup(parameters, states=TASK_STATES, block_size=16, rate=160.0, prm=None, **settings):
+    parameters.add(ParameterRecord("SamplingRate", cells=(str(rate),)))
+    parameters.add(ParameterRecord("SampleBlockSize", cells=(str(block_size),)))
+    if prm:
+        load_values(parameters, read_prm(prm) if isinstance(prm, Path) else prm)
+    for name, value in settings.items():
+        apply_setting(parameters, name, value)
+    return Setup("test", parameters, StateLayout.place(states))
+
+
+def make_graph(names, signal, **options):
+    parts = load_filters([Part(x) if isinstance(x, str) else x for x in names])
+    setup = make_setup(parts.parameters(), **options)
+    return FilterGraph(parts, setup, signal), setup
+
+
+def run_filters(names, signal, blocks, states=None, **options):
+    """Each label's output as block x channel x element, and the setup after the run."""
+    graph, setup = make_graph(names, signal, **options)
+    setup.require_valid()
+    outputs = []
+    for index, block in enumerate(blocks):
+        vector = States(setup.layout, setup.block_size)
+        for name, values in (states or {}).items():
+            vector[name] = values[index]
+        graph.process(Signal(np.asarray(block, float), signal), vector)
+        outputs.append([x.data for x in graph.signals])
+    graph.stop_run()
+    stacked = map(np.array, zip(*outputs, strict=True))
+    return dict(zip(graph.labels, stacked, strict=True)), setup
+
+
+class LocalSystem:
+    """An operator and three modules as threads of this process. `events` logs all that happens."""
+
+    def __init__(
+        self, folder, source="mu", processing="mu", application="mu", play=None, **settings
+    ):
+        self.network = LocalNetwork()
+        self.operator = Operator(LocalTransport(self.network), "127.0.0.1:4000")
+        self.events, self.modules, self._threads = [], {}, []
+        self.operator.subscribe(self.events.append)
+        for role, name in zip(Role, (source, processing, application), strict=True):
+            self.start_module(role, name, play=play if role is Role.SOURCE else None)
+        assert self.operator.wait_for(SystemState.INITIALIZATION, seconds=60)
+        for name, value in {"DataDirectory": str(folder), "RandomSeed": 1, **settings}.items():
+            self.operator.set_parameter(name, value)
+
+    def start_module(self, role, name="mu", **options):
+        launch = Launch(role, str(name), self.operator.address, [], supervised=True, **options)
+        module = self.modules[role] = build_module(launch, LocalTransport(self.network))
+        self._threads.append(threading.Thread(target=module.run, daemon=True))
+        self._threads[-1].start()
+        return module
+
+    def run(self):
+        """One run, to its own end; returns its summary."""
+        if self.operator.state is SystemState.INITIALIZATION:
+            self.operator.set_config()
+        count = len(self.operator.summaries)
+        self.operator.start()
+        return wait_until(lambda: self.operator.summaries[count:], 150)[0]
+
+    def seen(self, kind):
+        return [event.data for event in list(self.events) if event.kind == kind]
+
+    def logged(self):
+        return "\n".join(entry.text for entry in self.seen("log"))
+
+    def close(self):
+        self.operator.quit()
+        for module in self.modules.values():
+            module.quit()
+        for thread in self._threads:
+            thread.join(30)
+            assert not thread.is_alive()
