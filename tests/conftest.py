@@ -2,6 +2,8 @@ import os
 
 # As the command does, and before numpy loads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# No test opens a window on the developer's desktop; those that need a display bring their own.
+os.environ["QT_QPA_PLATFORM"] = "offscreen"
 
 import pytest
 from hypothesis import HealthCheck, settings

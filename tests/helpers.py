@@ -1,6 +1,7 @@
 """What the tests share."""
 
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -38,13 +39,19 @@ needs_data = pytest.mark.skipif(not DATA.is_dir(), reason=f"the folder {DATA} is
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
 
 
-def bciloop(*arguments, status=0, cwd=None):
+def without_display():
+    names = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+    return {name: value for name, value in os.environ.items() if name not in names}
+
+
+def bciloop(*arguments, status=0, cwd=None, env=None):
     """Run the command and check its exit status."""
     done = subprocess.run(
         [*COMMAND, *map(str, arguments)],
         capture_output=True,
         text=True,
         cwd=cwd,
+        env=env or without_display(),
         stdin=subprocess.DEVNULL,
         timeout=170,
     )
@@ -60,6 +67,7 @@ def bciloop_json(*arguments, **options):
 @contextmanager
 def started(*arguments, **options):
     """The command in the background; it is ended afterwards."""
+    options.setdefault("env", without_display())
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     with subprocess.Popen(
         [*COMMAND, *map(str, arguments)], text=True, **pipes, **options

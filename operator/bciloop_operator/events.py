@@ -32,6 +32,7 @@ Kind = Literal[
     "timing",  # dict, for each block that came back; see docs/protocol.md
     "block",  # BlockResult
     "signal",  # (label, Signal), for watched labels
+    "impedances",  # list of ohms or None, one a source channel, about once a second in passive mode
     "scene",  # Scene
     "trial",  # (block number, Trial)
     "summary",  # dict, when a run has ended

@@ -297,6 +297,8 @@ class Switchboard:
                 self.emit("block", self.latest, slot.role)
             case "timing", _:
                 self.emit("timing", message.fields, slot.role)
+            case "impedances", _:
+                self.emit("impedances", message["ohms"], slot.role)
             case "scene", _:
                 self.emit("scene", Scene.from_dict(message.fields), slot.role)
             case "trial", _:

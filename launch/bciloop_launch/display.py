@@ -1,0 +1,41 @@
+"""Finding out whether windows can be opened."""
+
+import importlib.util
+import os
+import subprocess
+import sys
+from functools import cache
+
+_PROBE = "from PyQt5.QtWidgets import QApplication; QApplication([])"
+_DEBIAN_PACKAGES = (
+    "libgl1 libglib2.0-0 libfontconfig1 libdbus-1-3 libxkbcommon-x11-0 libxcb-icccm4 libxcb-image0"
+    " libxcb-keysyms1 libxcb-randr0 libxcb-render-util0 libxcb-shape0 libxcb-xinerama0 libxcb-xkb1"
+)
+
+
+@cache
+def why_no_windows() -> str:
+    """What is missing and how to get it; empty if windows will work."""
+    if not all(map(importlib.util.find_spec, ("PyQt5", "pyqtgraph"))):
+        return "Qt is not installed (pip install PyQt5 pyqtgraph)"
+    if sys.platform in ("win32", "darwin"):
+        return ""
+    if not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))):
+        return "there is no display (DISPLAY is not set; use a desktop or ssh -X)"
+    # Qt aborts the whole process when it cannot start, so another process tries first.
+    try:
+        probe = subprocess.run(
+            [sys.executable, "-P", "-c", _PROBE],
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=30,
+        )
+    except subprocess.TimeoutExpired:
+        return "the display does not answer"
+    if not probe.returncode:
+        return ""
+    if "could not connect to display" in probe.stderr:
+        return f"the display {os.environ.get('DISPLAY', '')} cannot be reached"
+    return f"Qt cannot start (on Debian or Ubuntu: apt install {_DEBIAN_PACKAGES})"
