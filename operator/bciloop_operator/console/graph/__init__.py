@@ -1,0 +1,1 @@
+"""The filter graph, drawn and edited."""

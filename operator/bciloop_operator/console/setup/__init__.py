@@ -1,0 +1,1 @@
+"""The set-up dialog, for the parameters of all modules."""

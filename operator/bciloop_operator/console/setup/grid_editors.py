@@ -1,0 +1,146 @@
+"""Editors of lists and matrices."""
+
+import re
+from functools import partial
+
+from PyQt5.QtCore import Qt
+from PyQt5.QtWidgets import QDialog, QDialogButtonBox, QHBoxLayout, QLabel, QVBoxLayout
+
+from bciloop.errors import InputError
+from bciloop.parameters import ParameterRecord, ParameterSet
+from bciloop.prm import apply_setting
+from bciloop.text import percent_encode
+from bciloop_operator.console.setup.editors import Editor, line_edit, tool_button
+from bciloop_operator.console.setup.grid import COLUMNS, ROWS
+from bciloop_operator.console.setup.table import Check, Table
+
+_FEW_ROWS, _MANY_ROWS = 6, 20
+
+
+class GridEditor(Editor):
+    def __init__(self, record: ParameterRecord, locked: bool, check: Check) -> None:
+        super().__init__(record)
+        self._locked = locked
+        self.table = table = Table(record, locked, check)
+        table.edited.connect(self._change)
+        table.edited.connect(self._fit)
+        table.refused.connect(self.refused)
+        table.sub_matrix_opened.connect(self._open_sub_matrix)
+        self.setFocusProxy(table)
+        buttons = QHBoxLayout()
+        buttons.setSpacing(2)
+        for axis, word in [(ROWS, "row"), (COLUMNS, "column")][
+            : 0 if locked else record.dimensions
+        ]:
+            for text, tip, action in (
+                (f"+ {word}", f"Add a {word} after the selection", table.add),
+                (f"- {word}", f"Remove the selected {word}s, or the last", table.remove),
+            ):
+                buttons.addWidget(tool_button(text, tip, partial(action, axis)))
+        tip = "Copy the table with its labels. Ctrl+C copies the selection."
+        buttons.addWidget(tool_button("Copy all", tip, lambda: table.copy(whole=True)))
+        if not locked:
+            tip = (
+                "Replace the table by cells copied from a spreadsheet; an empty corner cell marks"
+                " labels.\nCtrl+V pastes at the selection. Double-click a label to change it."
+            )
+            buttons.addWidget(tool_button("Paste all", tip, lambda: table.paste(whole=True)))
+        buttons.addStretch()
+        self._size = QLabel()
+        self._taller = tool_button("Taller", "Show more rows", self._fit)
+        self._taller.setCheckable(True)
+        buttons.addWidget(self._size)
+        buttons.addWidget(self._taller)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(2)
+        layout.addWidget(table)
+        layout.addLayout(buttons)
+        self._fit()
+
+    def show_record(self, record: ParameterRecord) -> None:
+        super().show_record(record)
+        self.table.show_record(record)
+        self._fit()
+
+    def _fit(self) -> None:
+        height, width = self.record.shape
+        is_matrix = self.record.dimensions == 2
+        self._size.setText(f"{height} x {width} " if is_matrix else f"length {height} ")
+        self._taller.setVisible(height > _FEW_ROWS)
+        shown = min(height, _MANY_ROWS if self._taller.isChecked() else _FEW_ROWS)
+        self.table.setFixedHeight((shown + 1 + is_matrix) * self.table.row_height)
+
+    def _open_sub_matrix(self, row: int, column: int) -> None:
+        dialog = QDialog(self)
+        dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        dialog.setWindowTitle(f"{self.record.name} ({row + 1}, {column + 1})")
+        editor = GridEditor(self.record[row, column], self._locked, lambda record, text: "")
+        editor.refused.connect(self.refused)
+
+        def take(inner: ParameterRecord) -> None:
+            if row < self.record.shape[0] and column < self.record.shape[1]:
+                self.table.change(self.record.with_cell(row, column, inner))
+
+        editor.edited.connect(take)
+        dialog.finished.connect(editor.table.finish_typing)
+        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
+        buttons.rejected.connect(dialog.reject)
+        layout = QVBoxLayout(dialog)
+        layout.addWidget(editor)
+        layout.addWidget(buttons)
+        dialog.open()
+
+
+class ListEditor(Editor):
+    """A line of words, which unfolds into a table."""
+
+    def __init__(self, record: ParameterRecord, locked: bool, check: Check) -> None:
+        super().__init__(record)
+        self._locked, self._check = locked, check
+        self._grid: GridEditor | None = None
+        self.line = line_edit(locked)
+        self.line.setPlaceholderText("" if locked else "values, with spaces between")
+        self.line.textEdited.connect(self._typed)
+        self.setFocusProxy(self.line)
+        self._unfold = tool_button("Table", "Show the list as a table", self._show_table)
+        self._unfold.setCheckable(True)
+        top = QHBoxLayout()
+        top.addWidget(self.line)
+        top.addWidget(self._unfold)
+        self._column = QVBoxLayout(self)
+        self._column.setContentsMargins(0, 0, 0, 0)
+        self._column.addLayout(top)
+
+    def show_record(self, record: ParameterRecord) -> None:
+        if record != self.record or not self.line.text():
+            self.line.setText(" ".join(_word(str(cell)) for cell in record.cells))
+            self.line.setCursorPosition(0)
+        super().show_record(record)
+        # Typing would flatten sub-matrices.
+        self.line.setReadOnly(self._locked or not all(isinstance(x, str) for x in record.cells))
+        if self._grid:
+            self._grid.show_record(record)
+
+    def _typed(self, text: str) -> None:
+        parameters = ParameterSet([self.record])
+        try:
+            apply_setting(parameters, self.record.name, text)
+        except InputError:  # a quotation mark that is still open
+            parameters.set(self.record.name, text.split())
+        self._change(parameters[self.record.name])
+        if self._grid:
+            self._grid.show_record(self.record)
+
+    def _show_table(self) -> None:
+        if self._grid is None:
+            self._grid = GridEditor(self.record, self._locked, self._check)
+            self._grid.edited.connect(self.show_record)
+            self._grid.edited.connect(self.edited)
+            self._grid.refused.connect(self.refused)
+            self._column.addWidget(self._grid)
+        self._grid.setVisible(self._unfold.isChecked())
+
+
+def _word(text: str) -> str:
+    return percent_encode(text, '",') if re.search(r'^$|[\s%"]|,$', text) else text
