@@ -1,6 +1,6 @@
 """Round trip of the paced four-process ring, recording on, beside a bare ZeroMQ ring.
 
-    python benchmarks/round_trip.py [--seconds 60] [W1 W2 W3]
+    python benchmarks/round_trip.py [--seconds 60] [--windows] [W1 W2 W3]
 
 The signal is simulated. A round trip runs from a block's acquisition to its states' return.
 """
@@ -57,7 +57,7 @@ WORKLOADS = {
 }
 
 
-def measure(workload: Workload, seconds: float) -> dict[str, Any]:
+def measure(workload: Workload, seconds: float, windows: bool) -> dict[str, Any]:
     values = {
         "SourceCh": workload.channels,
         "SamplingRate": workload.rate,
@@ -69,7 +69,8 @@ def measure(workload: Workload, seconds: float) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as folder:
         session = Path(folder, "workload.toml")
         session.write_text("\n".join(lines))
-        command = [sys.executable, "-m", "bciloop_launch", "run", str(session), "--headless"]
+        command = [sys.executable, "-m", "bciloop_launch", "demo", str(session)]
+        command += [] if windows else ["--headless"]
         command += ["--seconds", str(seconds), "--out", folder, "--json"]
         with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as run:
             while run.poll() is None and not list(Path(folder).rglob("*.dat")):
@@ -83,6 +84,7 @@ def measure(workload: Workload, seconds: float) -> dict[str, Any]:
     return {
         **{f"{name}_ms": value for name, value in result["round_trip_ms"].items()},
         "cpu_percent_of_a_core": round(cpu, 1),
+        "late_blocks": result["late_blocks"],
         "lost_samples": result["lost_samples"],
         "bypassed_blocks": result["bypassed_blocks"],
     }
@@ -139,9 +141,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=list(WORKLOADS), metavar="WORKLOAD")
     parser.add_argument("--seconds", type=float, default=60)
+    parser.add_argument("--windows", action="store_true", help="with console and subject's screen")
     arguments = parser.parse_args()
     for name in arguments.names:
-        figures = measure(WORKLOADS[name], arguments.seconds)
+        figures = measure(WORKLOADS[name], arguments.seconds, arguments.windows)
         figures["floor_median_ms"] = floor(WORKLOADS[name], arguments.seconds / 4)
         print(name, json.dumps(figures), flush=True)
 

@@ -49,6 +49,7 @@ class Counter(Source):
     data_format = "int32"
     new_states = (State("Trigger", 8, kind="event"),)
     gap_at = Parameter("GapAtBlock", -1, doc="block of a run before which 7 samples go missing")
+    impedances = (5000.0, 90_000.0)
     next_sample, run_block = 0, -(10**9)
 
     def start_run(self):

@@ -1,6 +1,7 @@
 """What the operator process does by itself: apply the session, configure, and run."""
 
 import queue
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -48,11 +49,13 @@ class Plan:
 class Conductor:
     """Drives the operator from its events and from `request`s: `quit`, or a line that was typed."""
 
-    def __init__(self, operator: Operator) -> None:
-        self._operator = operator
+    def __init__(self, operator: Operator, plan: Plan) -> None:
+        self._operator, self.plan = operator, plan
+        self.plan_error: InputError | None = None
         self._inbox: queue.SimpleQueue[str | None] = queue.SimpleQueue()
         self._quitting = False
         operator.subscribe(self._on_event)
+        operator.on_connected(self._apply_plan)
 
     def request(self, line: str) -> None:
         """May be called from any thread or a signal handler."""
@@ -65,11 +68,27 @@ class Conductor:
 
     def wait_for_modules(self) -> bool:
         typed = []
-        while not self.quitting and self._operator.state is SystemState.STARTUP:
+        while not self.quitting and self._operator.state in (SystemState.IDLE, SystemState.STARTUP):
             typed.append(self._next())
         for line in typed:
             self._inbox.put(line)
+        if self.plan_error:
+            raise self.plan_error
         return not self.quitting
+
+    def idle(self, until: Callable[[], bool] = lambda: False) -> None:
+        """Leave the system to the console or to remote control."""
+        while not (self.quitting or until()):
+            self._next()
+            if self.plan_error:
+                self._operator.log("error", str(self.plan_error))
+                self.plan_error = None
+
+    def _apply_plan(self) -> None:
+        try:
+            self.plan.apply(self._operator)
+        except InputError as error:
+            self.plan_error = error
 
     def run_once(self) -> None:
         """Start, and return when the run ends, a module fails or the user quits."""

@@ -1,15 +1,23 @@
 """The operator process, from listening to quitting."""
 
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
+from bciloop.addresses import is_loopback
+from bciloop.errors import InputError, RunError
 from bciloop.zmq_transport import ZmqTransport
 from bciloop_launch.conductor import Conductor, Plan, combine
+from bciloop_launch.display import why_no_windows
+from bciloop_launch.launcher import ProcessLauncher
 from bciloop_launch.output import print_json, say
 from bciloop_launch.processes import on_interrupt, read_lines
 from bciloop_launch.progress import TerminalReport
-from bciloop_operator.operator import Operator
+from bciloop_operator.events import PreflightError, SystemState
+from bciloop_operator.operator import CAN_START, Operator
 
 
 @dataclass(frozen=True)
@@ -19,40 +27,131 @@ class Mode:
     headless: bool
     start: bool
     supervised: bool
+    telnet: str | None
+    script: Path | None
+    script_arguments: list[str]
 
 
 def operate(plan: Plan, mode: Mode) -> dict[str, Any]:
     """Returns the summary of all runs."""
-    automatic = mode.headless or mode.start
-    hint = "" if automatic else "Enter starts and stops a run; q and Enter quits."
-    terminal = TerminalReport(plan.session.name, hint, picture=True, list_trials=not mode.headless)
+    if mode.telnet and not (mode.insecure or is_loopback(mode.telnet)):
+        raise InputError(
+            f"--telnet {mode.telnet} would let anyone on the network drive the system: use a"
+            " loopback address, or `bciloop operator --insecure`"
+        )
     with ExitStack() as stack:
-        stack.callback(terminal.close)
-        operator = Operator(ZmqTransport(mode.insecure), mode.listen)
-        stack.callback(operator.quit)
-        operator.subscribe(terminal)
-        conductor = Conductor(operator)
-        on_interrupt(lambda: conductor.request("quit"))
-
-        def on_line(line: str) -> None:
-            terminal.note_typed_line()
-            conductor.request(line)
-
-        if mode.supervised:
-            read_lines(on_line, lambda: conductor.request("quit"))
-            print_json({"address": operator.address})
+        process = _OperatorProcess(plan, mode, stack)
+        if process.windows:
+            process.drive_beside_console()
         else:
-            say(f"waiting for modules at {operator.address}")
-            if not automatic:
-                read_lines(on_line, lambda: None)
-        if conductor.wait_for_modules():
-            if mode.supervised:
-                print_json({"connected": True})
-            if operator.current_run is None:
-                plan.apply(operator)
-                operator.set_config()
-            if automatic:
-                conductor.run_once()
-            else:
-                conductor.follow_keys()
-    return combine(operator.summaries)
+            process.drive()
+    return combine(process.operator.summaries)
+
+
+class _OperatorProcess:
+    def __init__(self, plan: Plan, mode: Mode, stack: ExitStack) -> None:
+        self._mode, self._stack = mode, stack
+        self.operator = Operator(ZmqTransport(mode.insecure), mode.listen)
+        self._conductor = conductor = Conductor(self.operator, plan)
+        self._launcher = ProcessLauncher(self.operator, conductor, mode.headless)
+        self._on_window: Callable[[str, str], None] | None = None
+        stack.callback(self._launcher.close)
+        stack.callback(self.operator.quit)
+        on_interrupt(self._quit)
+        if mode.supervised:
+            print_json({"address": self.operator.address})
+        else:
+            say(f"waiting for modules at {self.operator.address}")
+        self.windows = not mode.headless and not why_no_windows()
+        if not (mode.headless or self.windows):
+            say(f"no windows, since {why_no_windows()}; using the terminal")
+        self._by_keys = not (mode.headless or mode.start or self.windows)
+        hint = "Enter starts and stops a run; q and Enter quits." if self._by_keys else ""
+        self._terminal = TerminalReport(
+            plan.session.name, hint, not self.windows, not mode.headless
+        )
+        stack.callback(self._terminal.close)
+        self.operator.subscribe(self._terminal)
+        if mode.supervised or self._by_keys:
+            read_lines(self._on_line, self._quit if mode.supervised else lambda: None)
+
+    def drive_beside_console(self) -> None:
+        """Qt needs the main thread."""
+        from bciloop_operator.console.application import Console
+
+        console = Console(self.operator, self._launcher)
+        self._on_window = console.window_command
+        with ThreadPoolExecutor(1) as pool:
+            driving = pool.submit(self.drive)
+            try:
+                console.run(until=lambda: driving.done() or self._conductor.quitting)
+            finally:
+                self._quit()
+                self.operator.quit()  # also ends a script that is waiting
+        driving.result()
+
+    def drive(self) -> None:
+        mode, conductor = self._mode, self._conductor
+        remote = bool(mode.telnet or mode.script)
+        if remote and not mode.supervised:  # a script starts modules and configures by itself
+            self._take_remote_commands()
+            if mode.telnet or not (mode.headless or mode.start):
+                self._wait()
+                return
+            if self.operator.summaries and self.operator.current_run is None:
+                return
+        if not conductor.wait_for_modules():
+            return
+        if mode.supervised:
+            print_json({"connected": True})
+        configured = self._configure()
+        if remote and mode.supervised:
+            self._take_remote_commands()
+        elif configured and (mode.start or mode.headless):
+            conductor.run_once()
+            if not self.windows or self._has_set_length():
+                return
+        self._wait()
+
+    def _configure(self) -> bool:
+        state = self.operator.state
+        try:
+            if self.operator.current_run is None and (
+                state not in CAN_START or self.operator.modified
+            ):
+                self.operator.set_config()
+        except (PreflightError, RunError):
+            if not self.windows:  # the console shows each problem at its parameter
+                raise
+        return self.operator.state in (*CAN_START, SystemState.RUNNING)
+
+    def _has_set_length(self) -> bool:
+        return any(x.lower().startswith("runduration=") for x in self._conductor.plan.settings)
+
+    def _take_remote_commands(self) -> None:
+        from bciloop_operator.scripting.remote import Remote
+
+        remote = Remote(self.operator, self._launcher, self._on_window)
+        self._stack.callback(remote.close)
+        if self._mode.telnet:
+            say(f"remote control at {remote.serve(self._mode.telnet)}")
+        if self._mode.script:
+            pool = ThreadPoolExecutor(1)  # so that Ctrl-C gets through to a script that waits
+            script = pool.submit(remote.run_script, self._mode.script, self._mode.script_arguments)
+            pool.shutdown(wait=False)
+            self._conductor.idle(until=script.done)
+            if script.done() and (result := script.result()):
+                say(result)
+
+    def _wait(self) -> None:
+        if self._by_keys:
+            self._conductor.follow_keys()
+        else:
+            self._conductor.idle()
+
+    def _on_line(self, line: str) -> None:
+        self._terminal.note_typed_line()
+        self._conductor.request(line)
+
+    def _quit(self) -> None:
+        self._conductor.request("quit")

@@ -27,6 +27,7 @@ Kind = Literal[
     "state",  # SystemState
     "module",  # Slot, after any change to it
     "parameters",  # None: the list, or a value in it, has changed
+    "problems",  # list of Problem after each Set Config, empty if it succeeded
     "log",  # LogEntry
     "files",  # list of paths, when a run starts
     "timing",  # dict, for each block that came back; see docs/protocol.md

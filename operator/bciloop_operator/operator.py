@@ -99,6 +99,14 @@ class Operator:
     def unsubscribe(self, listener: Callable[[Event], None]) -> None:
         self._board.listeners.remove(listener)
 
+    def on_connected(self, prepare: Callable[[], None]) -> None:
+        """Have `prepare` set parameters when three new modules have published, before anyone else
+        learns of them. It runs on the operator's thread and must not raise."""
+        with self._changed:
+            self._board.on_connected = prepare
+            if self._settings.complete:
+                prepare()
+
     def wait_for(self, *states: SystemState, seconds: float | None = None) -> bool:
         """False if time ran out or the operator quit."""
         with self._changed:
@@ -163,6 +171,12 @@ class Operator:
             event = m.Extension("event", name=name, value=value, pulse=pulse)
             self._board.send(self._slot(Role.SOURCE), event)
 
+    def add_note(self, text: str) -> None:
+        """Stored with the run under way, else with the last one, else with the next."""
+        with self._changed:
+            self._board.send(self._slot(Role.SOURCE), m.Extension("note", text=text))
+        self.log("info", f"note: {text}")
+
     # The system.
 
     def set_parts(self, role: Role, parts: list[Part]) -> None:
@@ -193,6 +207,7 @@ class Operator:
                     )
                     problems += slot.problems or fallback
                 signal = slot.output
+            self._board.emit("problems", problems)
             if not all(slot.configured for slot in slots):
                 raise PreflightError(problems)
             self._board.send(slots[0], m.Extension("acquire"))

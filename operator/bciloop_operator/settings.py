@@ -30,6 +30,8 @@ class Settings:
         """The values in force, with `auto` resolved."""
         self.modified = False
         """Whether the user has changed a value since the last Set Config."""
+        self.complete = False
+        """Whether all three modules have published into these settings."""
         self.layout = StateLayout([])
         self.added_parameters = ParameterSet([_SEED])
         self.added_states: dict[str, State] = {}

@@ -41,6 +41,7 @@ class Switchboard:
         """The summary so far of the run under way."""
         self.summaries: list[dict[str, Any]] = []
         self.listeners: list[Callable[[Event], None]] = []
+        self.on_connected: Callable[[], None] = lambda: None
         self._events: deque[Event] = deque()
         self._leaving: dict[Slot, float] = {}
         self._plotted: dict[str, SignalProperties] = {}
@@ -259,6 +260,9 @@ class Switchboard:
         if slot.running and self.run is None:  # left by an earlier operator; it can be stopped
             self.run = {"errors": []}
             self.enter(SystemState.RUNNING)
+        if self.complete and not self.settings.complete:
+            self.settings.complete = True
+            self.on_connected()
         if self.run is None and self.state is not SystemState.BUSY:
             self.settle(SystemState.INITIALIZATION)
 

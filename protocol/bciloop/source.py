@@ -1,5 +1,6 @@
 """The base class of signal sources."""
 
+from collections.abc import Sequence
 from typing import ClassVar
 
 from bciloop.component import Component
@@ -54,6 +55,8 @@ class Source(Component):
     """Task states that this source writes, and that the application then follows."""
     prefiltered = False
     """Whether the signal has been through the source filters already."""
+    impedances: Sequence[float | None] | None = None
+    """In ohms, one a channel. A device that measures them assigns this in `read`."""
     lost_samples = 0
     """A device adds to this in `read` when samples went missing before the block it returns."""
 

@@ -17,6 +17,7 @@ from bciloop.signals import Array, SignalProperties
 from bciloop.system import Role
 from bciloop_source.acquisition import Acquisition, Block
 from bciloop_source.conditioning import CONDITIONING, Conditioning
+from bciloop_source.notes import Notebook
 from bciloop_source.recorder import Recorder
 from bciloop_source.run import Run
 from bciloop_source.source_filter import SourceFilter
@@ -63,6 +64,7 @@ class SourceModule(Module):
         State("SamplesLost", 16),
         State("Bypassed"),
         State("Intervention", 2),
+        State("Note", 8, kind="event"),
     )
 
     def __init__(
@@ -82,8 +84,9 @@ class SourceModule(Module):
         self._run: Run | None = None
         self._acquiring = self._stopping = self._armed = False
         self._edits: dict[str, int] = {}
+        self._notes = Notebook()
         self._serial = 0
-        self._due = self._passive_sent = self._previous_block = 0.0
+        self._due = self._passive_sent = self._previous_block = self._impedances_due = 0.0
 
     def load_parts(self, parts: list[Part]) -> Parts:
         if not parts or any(part.use not in (x.use for x, _ in _FIXED_PARTS) for part in parts[1:]):
@@ -133,6 +136,14 @@ class SourceModule(Module):
         elif message.kind == "event" and self._run:
             name, value = self._checked_state(message["name"], message["value"])
             self._run.events.append((time.perf_counter(), name, value, bool(message["pulse"])))
+        elif message.kind == "note":
+            self._add_note(str(message["text"]))
+
+    def _add_note(self, text: str) -> None:
+        run = self._run
+        number = self._notes.add(text, run.blocks * self._block_seconds if run else None)
+        if run:
+            run.events.append((time.perf_counter(), "Note", (number - 1) % 255 + 1, True))
 
     def on_state(self, state: State) -> None:
         if state.name != "Running":
@@ -159,6 +170,7 @@ class SourceModule(Module):
             if self._storage.enabled:
                 writer = self._storage.create(source.channels, source.data_format)
                 recorder, self._files = Recorder(writer), [str(writer.path)]
+                self._notes.open(writer.path)
         except Exception as error:
             self.report(system.RUN_ERROR, f"cannot start: {error}")
             return
@@ -232,6 +244,10 @@ class SourceModule(Module):
             self._send(
                 -1, states, self._passive.transmit(self._passive.calibrate(block.raw), states)
             )
+        ohms = self._acquisition.source.impedances
+        if ohms is not None and not run and block.acquired >= self._impedances_due:
+            self._impedances_due = block.acquired + 1
+            self.uplink.post(block.acquired, m.Extension("impedances", ohms=list(ohms)))
         if system.SOURCE_LABEL in self.uplink.watched:
             self.uplink.plot(
                 block.acquired, system.SOURCE_LABEL, self._passive.calibrate(block.raw)

@@ -1,5 +1,6 @@
 """`bciloop operator`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -16,6 +17,7 @@ from bciloop_launch.commands.options import (
     Seed,
     Settings,
     Supervised,
+    Telnet,
 )
 from bciloop_launch.commands.run import as_settings, report
 from bciloop_launch.session import DEFAULT_PRESET, load_session
@@ -32,6 +34,13 @@ def operator(
     settings: Settings = None,
     headless: Headless = False,
     start: Annotated[bool, typer.Option("--start", help="Start a run once configured.")] = False,
+    telnet: Telnet = None,
+    script: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Run a BCI2000 script or batch file.")
+    ] = None,
+    script_arg: Annotated[
+        list[str] | None, typer.Option(metavar="TEXT", help="The script's $1, $2 ... Repeatable.")
+    ] = None,
     fast: Fast = False,
     seconds: Seconds = None,
     seed: Seed = None,
@@ -49,6 +58,7 @@ def operator(
 
     given = [*(settings or ()), *as_settings(fast, seconds, seed, out)]
     plan = Plan(load_session(session), prm or [], given)
-    result = operate(plan, Mode(listen, insecure, headless, start, supervised))
+    mode = Mode(listen, insecure, headless, start, supervised, telnet, script, script_arg or [])
+    result = operate(plan, mode)
     report(result, as_json)
     raise typer.Exit(1 if result["errors"] else 0)

@@ -31,4 +31,8 @@ Out = Annotated[
 Insecure = Annotated[
     bool, Option("--insecure", help="Allow links to other machines, which are not encrypted.")
 ]
+Telnet = Annotated[
+    str | None,
+    Option(metavar="HOST:PORT", help="Take BCI2000's remote commands here, and wait for them."),
+]
 Supervised = Annotated[bool, Option("--supervised", hidden=True)]

@@ -19,6 +19,7 @@ from bciloop_launch.commands.options import (
     Seconds,
     Seed,
     Settings,
+    Telnet,
 )
 from bciloop_launch.output import print_json, show
 from bciloop_launch.session import DEFAULT_PRESET, load_session
@@ -35,6 +36,7 @@ def run(
     seconds: Seconds = None,
     seed: Seed = None,
     out: Out = None,
+    telnet: Telnet = None,
     as_json: AsJson = False,
 ) -> None:
     """Start all four processes on this machine, and supervise them.
@@ -45,7 +47,8 @@ def run(
     """
     arguments = [f"--prm={path}" for path in prm or ()]
     arguments += [f"--set={x}" for x in [*(settings or ()), *as_settings(fast, seconds, seed, out)]]
-    _launch(session, [*arguments, *["--headless"] * headless], play, not headless, as_json)
+    arguments += [f"--telnet={telnet}"] * bool(telnet)
+    _launch(session, arguments, play, headless, as_json)
 
 
 def demo(
@@ -63,8 +66,8 @@ def demo(
     Example: bciloop demo mu --seconds 30
     """
     given = ["SubjectName=Demo", *(settings or ()), *as_settings(fast, seconds, seed, out)]
-    arguments = [*(f"--set={setting}" for setting in given), "--start", *["--headless"] * headless]
-    _launch(preset, arguments, None, False, as_json)
+    arguments = [*(f"--set={setting}" for setting in given), "--start"]
+    _launch(preset, arguments, None, headless, as_json)
 
 
 def as_settings(fast: bool, seconds: float | None, seed: int | None, out: Path | None) -> list[str]:
@@ -81,12 +84,16 @@ def as_settings(fast: bool, seconds: float | None, seed: int | None, out: Path |
 
 
 def _launch(
-    session: str, arguments: list[str], play: Path | None, interactive: bool, as_json: bool
+    session: str, arguments: list[str], play: Path | None, headless: bool, as_json: bool
 ) -> None:
     load_session(session)  # a mistake is reported once, not by each of four processes
     modules = {role: ["--", session] for role in Role}
     if play:
         modules[Role.SOURCE].insert(0, f"--play={play}")
+    if headless:
+        modules[Role.APPLICATION].insert(0, "--headless")
+        arguments = [*arguments, "--headless"]
+    interactive = not headless and "--start" not in arguments
     status, result = supervise([*arguments, "--json", "--", session], modules, interactive)
     report(result, as_json)
     raise typer.Exit(status)

@@ -1,0 +1,82 @@
+"""Make the manual's pictures from a live system with a simulated subject.
+
+xvfb-run -s "-screen 0 2200x1000x24" python docs/screenshots.py
+"""
+
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, chdir
+from pathlib import Path
+
+from PyQt5.QtWidgets import QApplication
+
+from bciloop.zmq_transport import ZmqTransport
+from bciloop_launch.conductor import Conductor, Plan
+from bciloop_launch.launcher import ProcessLauncher
+from bciloop_launch.session import load_session
+from bciloop_operator.console.application import make_application
+from bciloop_operator.console.window import ConsoleWindow
+from bciloop_operator.operator import Operator
+
+IMAGES = Path(__file__).resolve().parent / "images"
+
+
+def wait(until: Callable[[], object] = lambda: False, seconds: float = 120) -> None:
+    deadline = time.monotonic() + seconds
+    while not until() and time.monotonic() < deadline:
+        QApplication.processEvents()
+        time.sleep(0.01)
+
+
+def photograph(operator: Operator, launcher: ProcessLauncher) -> None:
+    application = make_application()
+    window = ConsoleWindow(operator, launcher)
+    window.show()
+    launcher.open_session("mu")
+    operator.set_parameter("WindowLeft", 1500)
+    operator.set_parameter("WindowTop", 100)
+    operator.set_config()
+    wait(seconds=3)
+    operator.start()
+    wait(lambda: window.trials.table.topLevelItemCount() == 2)
+    operator.add_note("subject is relaxed")
+    wait(lambda: window.trials.table.topLevelItemCount() == 6)
+    wait(seconds=0.2)
+    for card in window.modules.cards.values():
+        card.host.setText("lab-pc," + card.host.text().partition(",")[2])
+    window.log.text.setPlainText(window.log.text.toPlainText().replace(f"{Path.cwd()}/", ""))
+    window.grab().save(str(IMAGES / "console.png"))
+    search = ["xdotool", "search", "--onlyvisible", "--name", "^bciloop"]
+    (subject,) = set(map(int, subprocess.check_output(search).split())) - {int(window.winId())}
+    application.primaryScreen().grabWindow(subject).save(str(IMAGES / "subject.png"))
+    window.plots.show_label("SpectralEstimator")
+    wait(seconds=1)
+    window.plots.grab().save(str(IMAGES / "spectrum.png"))
+    operator.stop()
+    operator.set_parameter("LastBinCenter", "400Hz")
+    window.controls.set_config.setEnabled(True)
+    window.controls.set_config.click()
+    wait(lambda: window.modules.problems.count())
+    window.modules.problem_chosen.emit("LastBinCenter")
+    wait(seconds=1)
+    window.setup.grab().save(str(IMAGES / "set-up.png"))
+    window.feed.close()
+
+
+def main() -> None:
+    with ExitStack() as stack:
+        stack.enter_context(chdir(stack.enter_context(tempfile.TemporaryDirectory())))
+        operator = Operator(ZmqTransport(), "127.0.0.1:0")
+        plan = Plan(load_session("mu"), settings=["RandomSeed=3", "SubjectName=Demo"])
+        launcher = ProcessLauncher(operator, Conductor(operator, plan), headless=False)
+        stack.callback(launcher.close)
+        stack.callback(operator.quit)
+        photograph(operator, launcher)
+    print(f"saved in {IMAGES}", file=sys.stderr)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,61 @@
+"""The log, and the line in which notes are typed."""
+
+import time
+
+from PyQt5.QtGui import QColor, QTextCharFormat
+from PyQt5.QtWidgets import QLineEdit, QPlainTextEdit, QVBoxLayout, QWidget
+
+from bciloop.errors import RunError
+from bciloop_operator.console.feed import Feed
+from bciloop_operator.console.style import BAD, WARNING
+from bciloop_operator.events import Event
+
+_COLOURS = {"info": "#222222", "warning": WARNING, "error": BAD}
+_LINES = 5000
+
+
+class LogPanel(QWidget):
+    def __init__(self, feed: Feed) -> None:
+        super().__init__()
+        self._feed = feed
+        self.text = QPlainTextEdit()
+        self.text.setReadOnly(True)
+        self.text.setMaximumBlockCount(_LINES)
+        self.note = QLineEdit()
+        self.note.setPlaceholderText("Type a note and press Enter to save it with the run")
+        self.note.setMaxLength(10_000)
+        self.note.returnPressed.connect(self._save_note)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(4, 4, 4, 4)
+        layout.addWidget(self.text)
+        layout.addWidget(self.note)
+        feed.arrived.connect(self._on_events)
+
+    def write(self, level: str, text: str) -> None:
+        colour = QTextCharFormat()
+        colour.setForeground(QColor(_COLOURS[level]))
+        self.text.setCurrentCharFormat(colour)
+        self.text.appendPlainText(f"{time.strftime('%H:%M:%S')}  {text}")
+
+    def _save_note(self) -> None:
+        if text := self.note.text().strip():
+            try:
+                self._feed.operator.add_note(text)
+            except RunError as error:  # the text stays in the line
+                self.write("error", f"the note is not saved yet: {error}")
+            else:
+                self.note.clear()
+
+    def _on_events(self, events: list[Event]) -> None:
+        for event in events:
+            if event.kind == "log":
+                source = f"{event.role.word}: " if event.role else ""
+                self.write(event.data.level, source + event.data.text)
+            elif event.kind == "problems":
+                for problem in event.data:
+                    self.write("error", str(problem))
+            elif event.kind == "files":
+                self.write("info", "recording to " + (", ".join(event.data) or "no file"))
+            elif event.kind == "summary":
+                counts = [event.data.get(key, 0) for key in ("trials", "hits", "lost_samples")]
+                self.write("info", "run ended: {} trials, {} hits, {} samples lost".format(*counts))

@@ -1,0 +1,53 @@
+"""The plots of watched signals, a tab each."""
+
+from PyQt5.QtWidgets import QTabWidget
+
+from bciloop.system import SOURCE_LABEL
+from bciloop_operator.console.feed import Feed
+from bciloop_operator.console.signal_plot import SignalPlot
+from bciloop_operator.events import Event
+
+
+class PlotTabs(QTabWidget):
+    """Only the tab in front is sent and drawn."""
+
+    def __init__(self, feed: Feed) -> None:
+        super().__init__()
+        self._feed = feed
+        self.plots: dict[str, SignalPlot] = {}
+        self.setTabsClosable(True)
+        self.setMovable(True)
+        self.tabCloseRequested.connect(self._close_tab)
+        self.currentChanged.connect(self._watch_current)
+        feed.arrived.connect(self._on_events)
+        self.show_label(SOURCE_LABEL)
+
+    def show_label(self, label: str) -> None:
+        if label not in self.plots:
+            self.plots[label] = SignalPlot()
+            self.addTab(self.plots[label], "All channels" if label == SOURCE_LABEL else label)
+        self.setCurrentWidget(self.plots[label])
+
+    def _close_tab(self, index: int) -> None:
+        plot = self.widget(index)
+        self.plots = {label: other for label, other in self.plots.items() if other is not plot}
+        self.removeTab(index)
+        if plot:
+            plot.deleteLater()
+
+    def _watch_current(self) -> None:
+        labels = {label for label, plot in self.plots.items() if plot is self.currentWidget()}
+        for label in labels:
+            self.plots[label].history = None  # it has a gap
+        self._feed.watch(self, labels)
+
+    def _on_events(self, events: list[Event]) -> None:
+        current, fresh = self.currentWidget(), False
+        if not isinstance(current, SignalPlot):
+            return
+        for event in events:
+            if event.kind == "signal" and self.plots.get(event.data[0]) is current:
+                current.add(event.data[1])
+                fresh = True
+        if fresh and current.isVisible():
+            current.redraw()

@@ -1,0 +1,35 @@
+"""Colours and small widgets that the console's panels share."""
+
+from typing import Any
+
+import pyqtgraph as pg
+from PyQt5.QtCore import Qt
+from PyQt5.QtWidgets import QLabel
+
+GOOD, WARNING, BAD, NEUTRAL, ACTIVE = "#1b7f3b", "#b26a00", "#c62828", "#5f6b76", "#1565c0"
+_SERIES = (ACTIVE, BAD, GOOD, WARNING, "#6a1b9a", "#00838f", "#5d4037", "#ad1457")
+
+
+def series_colour(index: int) -> str:
+    return _SERIES[index % len(_SERIES)]
+
+
+def plain_label(text: str = "", wrap: bool = False) -> QLabel:
+    """A label that never takes its text for markup."""
+    label = QLabel(text)
+    label.setTextFormat(Qt.TextFormat.PlainText)
+    label.setWordWrap(wrap)
+    return label
+
+
+def fixed_plot() -> Any:
+    """A plot that the mouse cannot shift out of view."""
+    plot = pg.PlotWidget(background="w", enableMenu=False)
+    plot.setMouseEnabled(False, False)
+    plot.hideButtons()
+    for side in ("left", "bottom"):
+        axis = plot.getAxis(side)
+        axis.setPen(NEUTRAL)
+        axis.setTextPen("#222222")
+        axis.enableAutoSIPrefix(False)
+    return plot
