@@ -1,0 +1,1 @@
+"""BCI2000's operator scripting language, over telnet and from files."""

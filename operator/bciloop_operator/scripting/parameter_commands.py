@@ -1,0 +1,141 @@
+"""The commands for parameters."""
+
+import re
+from dataclasses import replace
+from fnmatch import fnmatchcase
+
+from bciloop.errors import InputError, suggest
+from bciloop.parameter_line import format_parameter, parse_parameter
+from bciloop.parameters import ParameterRecord, ParameterSet, dimensions_of
+from bciloop.prm import cell_index
+from bciloop_operator.scripting.interpreter import Arguments, Handler, Interpreter, truth
+from bciloop_operator.scripting.stock import is_foreign
+from bciloop_operator.scripting.syntax import ScriptError
+
+_INDEXED = re.compile(r"([^()]+)\(([^(),]+)(?:,([^(),]+))?\)")
+
+
+def matches(name: str, pattern: str) -> bool:
+    return fnmatchcase(name.lower(), pattern.lower() or "*")
+
+
+def _record(parameters: ParameterSet, name: str) -> ParameterRecord:
+    if name not in parameters:
+        raise ScriptError(f"Parameter {name} does not exist", suggest(name, parameters).strip())
+    return parameters.require(name)
+
+
+def _split_name(text: str) -> tuple[str, str, str]:
+    match = _INDEXED.fullmatch(text)
+    return (match[1].strip(), match[2], match[3] or "") if match else (text, "", "")
+
+
+def _cell(record: ParameterRecord, row: str, column: str) -> tuple[int, int]:
+    if not record.cells:
+        raise ScriptError(f"Parameter {record.name} is empty")
+    return (
+        cell_index(record, record.row_labels, row) if row else 0,
+        cell_index(record, record.column_labels, column) if column else 0,
+    )
+
+
+def _read(parameters: ParameterSet, arguments: Arguments) -> str:
+    arguments.split()
+    name, row, column = _split_name(arguments.joined)
+    record = _record(parameters, name)
+    return str(record[_cell(record, row, column)])
+
+
+def _is_line(arguments: Arguments) -> bool:
+    return len(arguments.words) > 2 and arguments.words[2].encoded.endswith("=")
+
+
+def _parse_line(arguments: Arguments) -> ParameterRecord:
+    if len(arguments.words) == 1:  # the whole line in quotation marks
+        return parse_parameter(arguments.joined)
+    tokens = [word.encoded for word in arguments.words]
+    line = " ".join(tokens)
+    if "{" not in line and "%7b" in line.lower() and dimensions_of(tokens[1]):
+        # BCI2000Remote encodes the braces of labels just like those inside a value.
+        restored = re.sub(r"(?i)(?<= )%7b", "{ ", line)
+        restored = re.sub(r"(?i)%7d(?= |$)", " }", restored)
+        if restored.count("{") == restored.count("}"):
+            line = restored
+    return parse_parameter(line)
+
+
+def _set(client: Interpreter, arguments: Arguments) -> None:
+    line = None
+    if _is_line(arguments) or (len(arguments.words) == 1 and "= " in arguments.joined):
+        line = _parse_line(arguments)
+        name, row, column, value = line.name, "", "", ""
+    else:
+        target, value = arguments.take(2)
+        name, row, column = _split_name(target)
+    parameters = client.operator.parameters
+    if name not in parameters and is_foreign(name):
+        client.system.log("warning", f"{name} is ignored: only BCI2000 has this parameter")
+        return
+    record = _record(parameters, name)
+    if record.section[:1] == ("System",) and record.name != "RandomSeed":
+        raise ScriptError(f"Parameter {name} belongs to the system and cannot be set")
+    if line is None and not (record.cells or row):
+        line = record.with_value([value] if value else [])
+    client.operator.set_parameter(
+        record.name, line or record.with_cell(*_cell(record, row, column), value)
+    )
+
+
+def _add(client: Interpreter, arguments: Arguments) -> None:
+    arguments.split()
+    record = _parse_line(arguments)
+    if record.type.lower() == "variant":
+        # BCI2000RemoteNET sends a value and its range, but no default.
+        record = replace(record, low="", high="")
+    client.operator.add_parameter(record)
+
+
+def _load(client: Interpreter, arguments: Arguments) -> None:
+    arguments.split()
+    try:
+        client.operator.load_parameters(client.path(arguments.joined))
+    except InputError as error:
+        reply = f'Could not load "{arguments.joined}" as a parameter file'
+        client.system.log("error", str(error))
+        raise ScriptError(reply, str(error)) from error
+
+
+def _list(client: Interpreter, arguments: Arguments) -> str:
+    (pattern,) = arguments.take(0, 1)
+    records = client.operator.parameters.values()
+    return "\n".join(
+        format_parameter(record)
+        for record in records
+        if matches(record.name, pattern) or matches(record.base_name, pattern)
+    )
+
+
+def _list_one(client: Interpreter, arguments: Arguments) -> str:
+    return format_parameter(_record(client.operator.parameters, *arguments.take(1)))
+
+
+def _get_actual(client: Interpreter, arguments: Arguments) -> str:
+    return _read(client.operator.applied or client.operator.parameters, arguments)
+
+
+def _exists(client: Interpreter, arguments: Arguments) -> str:
+    return truth(_split_name(*arguments.take(1))[0] in client.operator.parameters)
+
+
+COMMANDS: dict[str, Handler] = {
+    "set parameter": _set,
+    "get parameter": lambda client, arguments: _read(client.operator.parameters, arguments),
+    "get actual parameter": _get_actual,
+    "add parameter": _add,
+    "list parameter": _list_one,
+    "list parameters": _list,
+    "is parameter": _exists,
+    "exists parameter": _exists,
+    "load parameterfile": _load,
+    "load parameters": _load,
+}

@@ -1,0 +1,156 @@
+"""The commands that start modules and move the system from state to state."""
+
+import json
+import math
+
+from bciloop import __version__
+from bciloop.errors import InputError, RunError, quote
+from bciloop.system import Role
+from bciloop_operator.events import SystemState
+from bciloop_operator.operator import CAN_CONFIGURE
+from bciloop_operator.scripting.interpreter import Arguments, Handler, Interpreter, Quit
+from bciloop_operator.scripting.stock import StockModule, stock_module
+from bciloop_operator.scripting.syntax import ScriptError
+
+LANGUAGE_VERSION = "3.6"
+"""Of the BCI2000 whose commands these are."""
+_STATES = {state.lower(): (state,) for state in SystemState} | {"connected": CAN_CONFIGURE}
+
+
+def seconds(text: str) -> float:
+    try:
+        value = float(text.removesuffix("s"))
+    except ValueError:
+        value = math.nan
+    if not value >= 0:
+        raise ScriptError(f"Expected seconds, from 0 up, got {quote(text)}")
+    return value
+
+
+def start(client: Interpreter, arguments: Arguments) -> str | None:
+    arguments.take(0)
+    if client.system.state is SystemState.RUNNING:
+        return "System already in Running state"
+    if client.system.state not in (SystemState.RESTING, SystemState.SUSPENDED):
+        raise ScriptError("Must be in Resting or Suspended state to start operation")
+    client.operator.start()
+    return None
+
+
+def _stop(client: Interpreter, arguments: Arguments) -> str | None:
+    arguments.take(0)
+    if client.operator.current_run is None:
+        return "System not in Running state"
+    client.operator.stop()
+    return None
+
+
+def _set_config(client: Interpreter, arguments: Arguments) -> None:
+    arguments.take(0)
+    if client.system.state not in CAN_CONFIGURE:
+        raise ScriptError("Must be in Connected state to set configuration")
+    try:
+        client.operator.set_config()
+    except (InputError, RunError) as error:
+        client.system.log("error", str(error))
+        raise ScriptError("Could not set configuration", str(error)) from error
+
+
+def _wait_for(client: Interpreter, arguments: Arguments) -> str | None:
+    names, limit = arguments.take(1, 2)
+    wanted: list[SystemState] = []
+    for name in names.split("|"):
+        if name.lower() not in _STATES:
+            raise ScriptError(f"Expected one of {', '.join(SystemState)}, got {quote(name)}")
+        wanted += _STATES[name.lower()]
+
+    def reached(span: float) -> bool:
+        if client.system.state in wanted:
+            return True
+        if client.operator.state is SystemState.UNAVAILABLE:
+            raise ScriptError("The operator has quit")
+        # The operator's Startup may be Idle to scripts, so only `system.state` can tell.
+        return client.operator.wait_for(*set(wanted) - {SystemState.STARTUP}, seconds=span)
+
+    in_time = client.wait(reached, seconds(limit) if limit else math.inf)
+    client.system.apply_options()
+    return None if in_time else "false"
+
+
+def _shut_down(client: Interpreter, arguments: Arguments) -> str | None:
+    arguments.take(0)
+    if client.system.state is SystemState.IDLE:
+        return "System already in Idle state"
+    client.system.shut_down(forget=False)
+    return None
+
+
+def _reset(client: Interpreter, arguments: Arguments) -> None:
+    arguments.take(0)
+    client.system.shut_down(forget=True)
+
+
+def _start_executable(client: Interpreter, arguments: Arguments) -> None:
+    name, rest = arguments.split()
+    module = stock_module(name)
+    if role := next((role for role in Role if role.word == name.lower()), None):
+        named = bool(rest) and not rest[0].startswith("-")
+        module = StockModule(role, rest.pop(0) if named else client.system.launcher.session)
+    try:
+        if module:
+            _start_module(client, module, rest)
+        else:
+            client.system.launcher.start_program(name, rest)
+    except (InputError, RunError) as error:
+        raise ScriptError(f'Could not run "{name}": {error}') from error
+
+
+def _start_module(client: Interpreter, module: StockModule, arguments: list[str]) -> None:
+    if not module.ours:
+        raise InputError("bciloop has no module in its place")
+    if module.role in client.operator.modules:
+        raise InputError(f"there is a {module.role.word} module already; `reset system` ends it")
+    options = []
+    for argument in arguments:  # --local and the operator's address have no use here
+        name, equals, value = argument.removeprefix("--").partition("=")
+        if argument.startswith("--") and equals:
+            is_file = name.lower() == "playbackfilename"
+            options.append((name, str(client.path(value)) if is_file else value))
+    client.system.launcher.start_module(module.role, module.ours, module.settings)
+    client.system.add_options(module.role, options)
+
+
+def _run_file(client: Interpreter, arguments: Arguments) -> str:
+    files = (client.operator.current_run or {}).get("files")
+    return str(files[-1]) if files else ""
+
+
+def _summary(client: Interpreter, arguments: Arguments) -> str:
+    if not client.operator.summaries:
+        raise ScriptError("No run has ended yet")
+    return json.dumps(client.operator.summaries[-1])
+
+
+def _version(client: Interpreter, arguments: Arguments) -> str:
+    return f"Framework: {LANGUAGE_VERSION}\nbciloop: {__version__}"
+
+
+def _quit(client: Interpreter, arguments: Arguments) -> None:
+    raise Quit
+
+
+COMMANDS: dict[str, Handler] = {
+    "get system state": lambda client, arguments: str(client.system.state),
+    "wait for": _wait_for,
+    "startup system": lambda client, arguments: client.system.start_up(),
+    "start executable": _start_executable,
+    **dict.fromkeys(("set config", "setconfig"), _set_config),
+    **dict.fromkeys(("start", "start system", "resume"), start),
+    **dict.fromkeys(("stop", "stop system", "suspend"), _stop),
+    "shutdown system": _shut_down,
+    "reset system": _reset,
+    **dict.fromkeys(("quit", "exit"), _quit),
+    **dict.fromkeys(("version", "get system version"), _version),
+    "get current run file": _run_file,
+    "get run summary": _summary,
+}

@@ -1,0 +1,120 @@
+"""Watches: a UDP datagram whenever the value of an expression, or the system state, changes."""
+
+import contextlib
+import queue
+import socket
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from bciloop import Expression, InputError, Signal
+from bciloop.states import StateLayout
+from bciloop.system import Role
+from bciloop_operator.events import BlockResult, Event
+from bciloop_operator.operator import Operator
+
+MAX_WATCHES = 64
+_MAX_WAITING = 1000
+
+
+@dataclass(eq=False)
+class Watch:
+    owner: object
+    address: tuple[str, int]
+    texts: list[str]
+    """The expressions; none for the system state."""
+    decimation: int = 1
+    expressions: list[Expression] = field(default_factory=list)
+    layout: StateLayout | None = None
+    last: list[str] | None = None
+    skip: int = 0
+
+
+class Watches:
+    """Evaluates on a thread of its own, so that the operator's never waits."""
+
+    def __init__(self, operator: Operator, system_state: Callable[[], str]) -> None:
+        self._operator, self._system_state = operator, system_state
+        self._watches: list[Watch] = []
+        self._lock = threading.Lock()
+        self._inbox: queue.SimpleQueue[Event | None] = queue.SimpleQueue()
+        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self._origin = time.monotonic()
+        self._thread = threading.Thread(target=self._serve, name="watches", daemon=True)
+        self._thread.start()
+
+    def add(self, watch: Watch) -> None:
+        modules = self._operator.modules
+        has_signal = Role.PROCESSING in modules and modules[Role.PROCESSING].output
+        # Names can be checked only against what is known by now.
+        if has_signal or (len(modules) == len(Role) and "signal" not in str(watch.texts).lower()):
+            self._compile(watch, StateLayout.place(self._operator.states))
+        with self._lock:
+            if len(self._watches) >= MAX_WATCHES:
+                raise InputError(f"There are {MAX_WATCHES} watches already, which is the limit")
+            self._watches = [*self._watches, watch]
+        if not watch.texts:
+            self._send(watch, [self._system_state()])
+
+    def remove(self, doomed: Callable[[Watch], bool]) -> bool:
+        """False if there was none."""
+        with self._lock:
+            before, self._watches = self._watches, [x for x in self._watches if not doomed(x)]
+            return len(before) > len(self._watches)
+
+    def free_address(self, host: str) -> tuple[str, int]:
+        while True:
+            with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+                probe.bind(("127.0.0.1", 0))
+                address = host, probe.getsockname()[1]
+            if all(watch.address != address for watch in self._watches):
+                return address
+
+    def on_event(self, event: Event) -> None:
+        wanted = event.kind == "block" and self._inbox.qsize() < _MAX_WAITING
+        if self._watches and (wanted or event.kind == "state"):
+            self._inbox.put(event)
+
+    def close(self) -> None:
+        self._watches = []
+        self._inbox.put(None)
+        self._thread.join()
+        self._socket.close()
+
+    def _serve(self) -> None:
+        while event := self._inbox.get():
+            for watch in self._watches:
+                if event.kind == "state" and not watch.texts:
+                    self._send(watch, [str(event.data)])
+                elif event.kind == "block" and watch.texts:
+                    try:
+                        self._evaluate(watch, event.data)
+                    except (ValueError, LookupError) as error:
+                        watch.expressions = []  # until the next Set Config
+                        self._operator.log("warning", f"a watch cannot be evaluated: {error}")
+
+    def _compile(self, watch: Watch, layout: StateLayout) -> None:
+        watch.layout = layout
+        slot = self._operator.modules.get(Role.PROCESSING)
+        signal = slot.output if slot else None
+        watch.expressions = [Expression(text, layout, signal) for text in watch.texts]
+
+    def _evaluate(self, watch: Watch, block: BlockResult) -> None:
+        if watch.layout is not block.states.layout:
+            self._compile(watch, block.states.layout)
+        slot = self._operator.modules.get(Role.PROCESSING)
+        if not (watch.expressions and slot and slot.output):
+            return
+        states, signal = block.states.copy(), Signal(block.control, slot.output)
+        for sample in range(watch.skip, states.block_size, watch.decimation):
+            values = [x.evaluate(states, signal, sample) for x in watch.expressions]
+            self._send(watch, [f"{value:.10g}" for value in values])
+        watch.skip = (watch.skip - states.block_size) % watch.decimation
+
+    def _send(self, watch: Watch, values: list[str]) -> None:
+        if values != watch.last:
+            watch.last = values
+            line = "\t".join([f"{time.monotonic() - self._origin:.6f}", *values])
+            with contextlib.suppress(OSError):  # nobody has to listen
+                self._socket.sendto(line.encode() + b"\r\n\0", watch.address)
