@@ -6,6 +6,7 @@ import sys
 from collections.abc import Callable
 
 from PyQt5.QtCore import QObject, Qt, QTimer, pyqtSignal
+from PyQt5.QtGui import QColor, QPalette
 from PyQt5.QtWidgets import QApplication
 
 from bciloop_operator.console.window import ConsoleWindow
@@ -21,7 +22,10 @@ def make_application() -> QApplication:
     application = QApplication(["bciloop"])
     application.setStyle("Fusion")
     if style := application.style():
-        application.setPalette(style.standardPalette())
+        palette = style.standardPalette()
+        for role in (QPalette.ColorRole.Text, QPalette.ColorRole.WindowText):
+            palette.setColor(QPalette.ColorGroup.Disabled, role, QColor("#808080"))  # still legible
+        application.setPalette(palette)
     return application
 
 

@@ -11,7 +11,7 @@ from bciloop.system import SOURCE_LABEL
 from bciloop_operator.console.feed import Feed
 from bciloop_operator.console.history import History, unit_name
 from bciloop_operator.console.style import BAD, GOOD, NEUTRAL, plain_label
-from bciloop_operator.events import Event, SystemState
+from bciloop_operator.events import Event
 
 _SECONDS = 2.0
 _HIGH_OHMS = 50_000.0
@@ -19,8 +19,6 @@ _COLUMNS = ("Channel", "rms", "Mains", "kΩ", "Verdict")
 
 
 class SignalCheck(QWidget):
-    """Works in passive mode, and keeps its last verdicts during a run."""
-
     def __init__(self, feed: Feed) -> None:
         super().__init__()
         self._feed = feed
@@ -29,12 +27,13 @@ class SignalCheck(QWidget):
         self.table.setHorizontalHeaderLabels(_COLUMNS)
         self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
         across, down = self.table.horizontalHeader(), self.table.verticalHeader()
-        assert across and down
+        assert across is not None and down is not None
         across.setSectionResizeMode(QHeaderView.ResizeMode.Interactive)
-        across.setDefaultSectionSize(66)
+        across.setDefaultSectionSize(64)
         across.setStretchLastSection(True)
         down.setDefaultSectionSize(self.fontMetrics().height() + 4)
         down.hide()
+        self.table.setColumnHidden(_COLUMNS.index("kΩ"), True)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(4, 4, 4, 4)
         layout.addWidget(self.summary)
@@ -43,26 +42,15 @@ class SignalCheck(QWidget):
         self._ohms: list[float | None] = []
         self._next_check = 0.0
         feed.arrived.connect(self._on_events)
-        self._follow(feed.operator.state)
-
-    def _follow(self, state: SystemState) -> None:
-        self._passive = state is not SystemState.RUNNING
-        self._history = None
-        self._feed.watch(self, {SOURCE_LABEL} if self._passive else set())
-        if not self._passive and self.table.rowCount():
-            self.summary.setText(
-                f"Before this run: {self.summary.text().removeprefix('Before this run: ')}"
-            )
+        feed.watch(self, {SOURCE_LABEL})
 
     def _on_events(self, events: list[Event]) -> None:
         for event in events:
-            if event.kind == "state":
-                self._follow(event.data)
-            elif event.kind == "problems":
-                self._ohms = []
+            if event.kind == "problems":
+                self._history, self._ohms = None, []
             elif event.kind == "impedances":
                 self._ohms = event.data
-            elif event.kind == "signal" and event.data[0] == SOURCE_LABEL and self._passive:
+            elif event.kind == "signal" and event.data[0] == SOURCE_LABEL:
                 self._history = History.continued(self._history, event.data[1], _SECONDS)
         if self._history and time.monotonic() >= self._next_check:
             self._check(self._history)
