@@ -3,6 +3,7 @@
 import time
 from contextlib import ExitStack
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 from bciloop import Application, InputError, Scene, Signal, SignalProperties, States, system
@@ -12,6 +13,7 @@ from bciloop.follower import Follower
 from bciloop.parts import Parts
 from bciloop.plugins import Part, load_plugin
 from bciloop.system import Role
+from bciloop_application.live_view import LiveView
 from bciloop_application.task import CONTROL_RECORD, Task, record_control
 
 _SCENE_SECONDS = 0.05
@@ -40,6 +42,8 @@ class ApplicationModule(Follower):
         for view, _ in [loaded.create(self.setup) for loaded in views]:
             if signal and not self.setup.errors:
                 self._views += (view,)
+                if isinstance(view, LiveView):
+                    view.warn_operator = partial(self._warn, view.label)
                 with self.setup.checking(view.label):
                     view.initialize()
         self.accept_blocks(signal)
@@ -55,6 +59,9 @@ class ApplicationModule(Follower):
 
     def on_block(self, header: m.Extension, block: Signal, states: States) -> None:
         if self.running:
+            for view in self._views:
+                if isinstance(view, LiveView):
+                    view.block = header["block"]
             block = self._take_input(block, states)
             self._task.process(block, states)
             states["StimulusTime"] = int(time.perf_counter() * 1000) & 0xFFFF
@@ -64,6 +71,9 @@ class ApplicationModule(Follower):
         self.forward(header, vector)
         if self.running:
             self._present(header, vector, block, states)
+
+    def _warn(self, label: str, text: str) -> None:
+        self.report(system.WARNING, f"{label}: {text}")
 
     def _take_input(self, control: Signal, states: States) -> Signal:
         states["Intervention"] = 0

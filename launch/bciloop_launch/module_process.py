@@ -12,6 +12,7 @@ from bciloop.prm import split_setting
 from bciloop.runtime import Module
 from bciloop.system import Role
 from bciloop.zmq_transport import ZmqTransport
+from bciloop_launch.display import why_no_windows
 from bciloop_launch.output import say
 from bciloop_launch.processes import on_interrupt, read_lines
 from bciloop_launch.session import DEFAULT_PRESET, ModuleSpec, is_session, load_session
@@ -27,21 +28,39 @@ class Launch:
     supervised: bool = False
     play: Path | None = None
     out: Path | None = None
+    headless: bool = False
 
 
 def serve(launch: Launch) -> None:
-    module = build_module(launch, ZmqTransport(launch.insecure))
+    windowed = _has_window(launch)
+    in_terminal = not (windowed or launch.supervised) and sys.stderr.isatty()
+    module = build_module(launch, ZmqTransport(launch.insecure), in_terminal)
     on_interrupt(module.quit)
     if launch.supervised:
         read_lines(lambda line: None, module.quit)
     else:
         say(f"{launch.role.word} module: using the operator at {launch.operator}")
-    module.run()
+    if windowed:
+        from bciloop_application.screen.desktop import run_with_window
+
+        run_with_window(module.run)
+    else:
+        module.run()
     if module.refusal:
         raise InputError(f"the operator refused this {launch.role.word} module: {module.refusal}")
 
 
-def build_module(launch: Launch, transport: Transport) -> Module:
+def _has_window(launch: Launch) -> bool:
+    if launch.role is not Role.APPLICATION or launch.headless:
+        return False
+    reason = why_no_windows()
+    if reason and not launch.supervised:  # under a supervisor, the operator says so
+        say(f"no window for the subject: {reason}")
+    return not reason
+
+
+def build_module(launch: Launch, transport: Transport, in_terminal: bool = False) -> Module:
+    """`in_terminal` makes an application module draw its task on standard error."""
     name = launch.name or DEFAULT_PRESET
     spec = ModuleSpec((Part(name),))
     if is_session(name) or Path(name).is_file():
@@ -52,8 +71,10 @@ def build_module(launch: Launch, transport: Transport) -> Module:
         parts, optional = [Part("playback")], frozenset(parameters)
         parameters = {key: x for key, x in parameters.items() if key not in _FROM_THE_FILE}
         parameters["PlaybackFileName"] = str(launch.play.absolute())
-    if launch.role is Role.APPLICATION and not launch.supervised and sys.stderr.isatty():
-        parts.append(Part("terminal"))
+    if launch.role is Role.APPLICATION and parts:
+        listed = {name.lower() for part in parts for name in (part.use, part.name)}
+        views = ["screen", "AppConnector", *["terminal"] * in_terminal]
+        parts += [Part(view) for view in views if view.lower() not in listed]
     module = _create(launch, transport, parts)
     try:
         for key, value in parameters.items():

@@ -60,6 +60,7 @@ def application(
     name: Name = "",
     operator: OperatorAddress = DEFAULT_OPERATOR,
     settings: Settings = None,
+    headless: Annotated[bool, typer.Option("--headless", help="Open no window.")] = False,
     insecure: Insecure = False,
     supervised: Supervised = False,
 ) -> None:
@@ -69,4 +70,5 @@ def application(
     """
     from bciloop_launch.module_process import Launch, serve
 
-    serve(Launch(Role.APPLICATION, name, operator, settings or [], insecure, supervised))
+    role = Role.APPLICATION
+    serve(Launch(role, name, operator, settings or [], insecure, supervised, headless=headless))

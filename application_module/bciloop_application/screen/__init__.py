@@ -1,0 +1,1 @@
+"""The subject's screen. `view` and `surface` load no Qt; the other files do."""

@@ -1,0 +1,109 @@
+"""One painter for each thing in a scene. To draw something new, add a function to PAINTERS."""
+
+from collections.abc import Callable
+
+from PyQt5.QtCore import QLineF, QPointF, QRectF, QSizeF, Qt
+from PyQt5.QtGui import QColor, QPainter, QPen, QPolygonF
+
+from bciloop import Scene
+from bciloop_application.screen.canvas import Canvas, contrasting
+
+_IDLE_TARGET = 0x6A7580
+_SMILEY, _ARTIFACT_SIGN, _DARK = 0x5FD068, 0xFFA726, 0x101010
+_LOOKS_BACK_TO_FRONT = ("idle", "task", "result")
+
+
+def paint_targets(canvas: Canvas, scene: Scene) -> None:
+    for target in sorted(scene.targets, key=lambda x: _LOOKS_BACK_TO_FRONT.index(x.look)):
+        colour = QColor(canvas.style.target if target.look == "task" else _IDLE_TARGET)
+        if target.look == "result" and canvas.lit:
+            colour = canvas.ink
+        box = canvas.box(target.x, target.y, target.width, target.height)
+        canvas.painter.fillRect(box, colour)
+        visible = box.intersected(QRectF(0, 0, canvas.width, canvas.height))
+        canvas.write(visible, target.text, contrasting(colour))
+
+
+def paint_texts(canvas: Canvas, scene: Scene) -> None:
+    for frame in scene.texts:
+        box = canvas.box(frame.x, frame.y, frame.width, frame.height)
+        if frame.framed:
+            canvas.painter.setPen(QPen(canvas.ink, 2))
+            canvas.painter.setBrush(QColor(canvas.style.background))
+            canvas.painter.drawRect(box)
+        canvas.write(box, frame.text, canvas.ink)
+
+
+def paint_score(canvas: Canvas, scene: Scene) -> None:
+    canvas.write(canvas.box(81, 86, 20, 8), scene.score, canvas.ink)
+
+
+def paint_cursor(canvas: Canvas, scene: Scene) -> None:
+    if scene.cursor is None:
+        return
+    box = canvas.square(scene.cursor.x, scene.cursor.y, scene.cursor.width)
+    if canvas.cursor_bitmap is None:
+        # The rim keeps it visible on a target of its own colour.
+        canvas.painter.setPen(QPen(QColor(canvas.style.background), 2))
+        canvas.painter.setBrush(QColor(canvas.style.cursor))
+        canvas.painter.drawEllipse(box)
+        return
+    size = QSizeF(canvas.cursor_bitmap.size())
+    fitted = QRectF(QPointF(), size.scaled(box.size(), Qt.AspectRatioMode.KeepAspectRatio))
+    fitted.moveCenter(box.center())
+    canvas.painter.drawImage(fitted, canvas.cursor_bitmap)
+
+
+def paint_smiley(canvas: Canvas, scene: Scene) -> None:
+    if scene.smiley:
+        painter = _begin_sign(canvas, _SMILEY)
+        painter.drawEllipse(QPointF(), 1, 1)
+        painter.setPen(_stroke(0.22))
+        painter.drawLines(QLineF(-0.35, -0.38, -0.35, -0.24), QLineF(0.35, -0.38, 0.35, -0.24))
+        painter.setPen(_stroke(0.11))
+        painter.drawArc(QRectF(-0.6, -0.55, 1.2, 1.2), 205 * 16, 130 * 16)
+
+
+def paint_artifact(canvas: Canvas, scene: Scene) -> None:
+    if scene.artifact:
+        painter = _begin_sign(canvas, _ARTIFACT_SIGN)
+        painter.drawPolygon(QPolygonF([QPointF(0, -1.2), QPointF(1.3, 1), QPointF(-1.3, 1)]))
+        painter.setPen(_stroke(0.22))
+        painter.drawLines(QLineF(0, -0.4, 0, 0.28), QLineF(0, 0.68, 0, 0.7))
+
+
+PAINTERS: tuple[Callable[[Canvas, Scene], None], ...] = (
+    paint_targets,
+    paint_texts,
+    paint_score,
+    paint_cursor,
+    paint_smiley,
+    paint_artifact,
+)
+"""From back to front."""
+
+
+def paint_scene(canvas: Canvas, scene: Scene) -> None:
+    """Draw over the background. Each painter finds the QPainter in the same state."""
+    canvas.painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+    canvas.painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
+    for paint in PAINTERS:
+        canvas.painter.save()
+        try:
+            paint(canvas, scene)
+        finally:
+            canvas.painter.restore()
+
+
+def _begin_sign(canvas: Canvas, fill: int) -> QPainter:
+    """Put the origin at the screen's centre, with a sign's radius as the unit."""
+    painter, radius = canvas.painter, min(canvas.width, canvas.height) * 0.14
+    painter.translate(canvas.width / 2, canvas.height / 2)
+    painter.scale(radius, radius)
+    painter.setPen(Qt.PenStyle.NoPen)
+    painter.setBrush(QColor(fill))
+    return painter
+
+
+def _stroke(width: float) -> QPen:
+    return QPen(QColor(_DARK), width, Qt.PenStyle.SolidLine, Qt.PenCapStyle.RoundCap)
