@@ -20,13 +20,13 @@ from PyQt5.QtWidgets import QAbstractButton, QWidget
 
 from bciloop.system import INPUT_LABEL, SOURCE_LABEL
 from bciloop_operator.console.graph.wiring import Wiring
-from bciloop_operator.console.setup.notice import COLOURS
+from bciloop_operator.console.setup.notice import COLOURS, ERROR_FILL
 
 APPLICATION = "the application"
 """The key of the last node; no label has a space."""
-_MARGIN, _PADDING, _LANE_GAP = 4, 7, 8
+_MARGIN, _PADDING, _LANE_GAP = 4, 7, 6
 _LEAST_GAP, _WIDEST_GAP = 16, 48
-_FONT_SCALES = (1.0, 0.93, 0.86, 0.8)
+_FONT_SCALES = (1.0, 0.93, 0.86, 0.8, 0.74)
 _WIDEST_TEXT = 200
 
 
@@ -59,9 +59,9 @@ class Node(QAbstractButton):
         palette = self.palette()
         accent = palette.highlight().color()
         edge = accent if self.selected or self.underMouse() else palette.dark().color()
-        fill = (palette.base() if self._is_stage else palette.midlight()).color()
+        fill = palette.base().color() if self._is_stage else palette.window().color().darker(104)
         if self.problem:
-            edge, fill = COLOURS["error"], QColor("#fbdcd9")
+            edge, fill = COLOURS["error"], ERROR_FILL
         elif self.selected:
             fill = QColor.fromHsv(accent.hue(), 35, 255)
         style = Qt.PenStyle.DashLine if self.hasFocus() else Qt.PenStyle.SolidLine
@@ -147,7 +147,7 @@ class Canvas(QWidget):
         needed, font, widths = next((fit for fit in fits if fit[0] <= self.width()), fits[-1])
         spare = max(0, self.width() - needed)
         self._gap = min(_WIDEST_GAP, _LEAST_GAP + spare // max(1, columns - 1))
-        height = 2 * self.fontMetrics().height() + 6
+        height = 2 * QFontMetrics(font).height() + 4
         total = lanes * (height + _LANE_GAP) - _LANE_GAP
         top = max(1, (self.height() - total) // 2)
         lefts = list(accumulate((width + self._gap for width in widths), initial=_MARGIN))

@@ -10,7 +10,7 @@ OUTPUT_PARAMETER = "ControlSignalFrom"
 
 def read_wiring(operator: Operator) -> Wiring | None:
     slot = operator.modules.get(Role.PROCESSING)
-    return slot and Wiring.of(slot.parts, operator.parameters.text(OUTPUT_PARAMETER))
+    return Wiring.of(slot.parts, operator.parameters.text(OUTPUT_PARAMETER)) if slot else None
 
 
 def published(operator: Operator) -> ParameterSet:

@@ -47,6 +47,7 @@ class GraphPanel(QWidget):
         self._problems: dict[str, str] = {}
         self._waiting = False
         self.canvas, self.notice = Canvas(), Notice()
+        self.notice.setWordWrap(False)  # the dock is low; a tooltip has the whole text
         self.canvas.clicked.connect(self._on_click)
         self.canvas.double_clicked.connect(self._request_parameters)
         area = QScrollArea()
@@ -74,8 +75,9 @@ class GraphPanel(QWidget):
                 key = APPLICATION if is_output else problem.part or INPUT_LABEL
             else:
                 key = APPLICATION if problem.module == Role.APPLICATION.word else SOURCE_LABEL
+            text = ": ".join(filter(None, (problem.parameter or problem.part, problem.reason)))
             if problem.module in (role.word for role in Role):
-                self._problems[key] = f"{self._problems.get(key, '')}\n{problem}".strip()
+                self._problems[key] = f"{self._problems.get(key, '')}\n{text}".strip()
         self._say_problem()
         self._refresh()
 
@@ -106,6 +108,7 @@ class GraphPanel(QWidget):
         self.hint = QLabel()
         self.hint.setEnabled(False)
         self.hint.setMinimumWidth(1)
+        self.input.setMinimumWidth(80)
         row = QHBoxLayout()
         row.setSpacing(4)
         for widget in (self.add, self.branch, self.earlier, self.later, self.remove):

@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from PyQt5.QtCore import Qt, pyqtSignal
-from PyQt5.QtGui import QBrush, QKeySequence, QShowEvent
+from PyQt5.QtCore import Qt, QTimer, pyqtSignal
+from PyQt5.QtGui import QKeySequence, QShowEvent
 from PyQt5.QtWidgets import (
+    QApplication,
     QCheckBox,
     QDialog,
     QFileDialog,
@@ -15,8 +16,6 @@ from PyQt5.QtWidgets import (
     QMessageBox,
     QPushButton,
     QShortcut,
-    QTreeWidget,
-    QTreeWidgetItem,
     QWidget,
 )
 
@@ -26,9 +25,11 @@ from bciloop.parameters import ParameterRecord
 from bciloop.prm import write_prm
 from bciloop_operator.console.feed import Feed
 from bciloop_operator.console.setup.draft import Draft
-from bciloop_operator.console.setup.notice import COLOURS, Notice
+from bciloop_operator.console.setup.editors import on_click
+from bciloop_operator.console.setup.notice import Notice
 from bciloop_operator.console.setup.page import Page
-from bciloop_operator.console.setup.row import Section, section_of
+from bciloop_operator.console.setup.row import section_of
+from bciloop_operator.console.setup.sections import SectionTree
 from bciloop_operator.console.setup.table import Table
 from bciloop_operator.events import Event
 from bciloop_operator.operator import CAN_CONFIGURE
@@ -48,9 +49,11 @@ class SetupDialog(QDialog):
         self._operator = feed.operator
         self._draft = Draft(feed.operator)
         self._problems: dict[str, str] = {}
-        self._items: dict[Section, QTreeWidgetItem] = {}
-        self._section: Section = ()
         self._file = ""
+        self._stale = False
+        self._retry = QTimer(self)
+        self._retry.setSingleShot(True)
+        self._retry.timeout.connect(self._catch_up)
         self.search = QLineEdit()
         self.search.setPlaceholderText("Search names, descriptions and sections")
         self.search.setClearButtonEnabled(True)
@@ -58,11 +61,8 @@ class SetupDialog(QDialog):
         QShortcut(QKeySequence(QKeySequence.StandardKey.Find), self, self.search.setFocus)
         self.only_marked = QCheckBox("Only changes and errors")
         self.only_marked.toggled.connect(self._filter)
-        self.sections = QTreeWidget()
-        self.sections.setHeaderHidden(True)
-        self.sections.setFixedWidth(self.fontMetrics().horizontalAdvance("n" * 26))
-        self.sections.currentItemChanged.connect(self._choose_section)
-        self.sections.itemClicked.connect(self._choose_section)
+        self.sections = SectionTree()
+        self.sections.chosen.connect(self._show_section)
         self.page = Page(self._draft)
         self.page.edited.connect(self._on_edit)
         self.notice = Notice()
@@ -73,7 +73,7 @@ class SetupDialog(QDialog):
         self._button("&Save…", self._choose_save)
         self._revert = self._button("&Revert all", self._revert_all)
         self._buttons.addStretch()
-        self._apply = self._button("&Apply", self.apply)
+        self._button("&Apply", self.apply)
         self._configure = self._button("Apply and Set &Config", self._apply_and_configure)
         self._button("Close", self.reject)
         layout = QGridLayout(self)
@@ -94,9 +94,7 @@ class SetupDialog(QDialog):
         if record is None:
             self.notice.say(f"No module has a parameter {name}.", "warning")
             return
-        item = self._items[section_of(record)]
-        self.sections.setCurrentItem(item)
-        self._choose_section(item)
+        self.sections.choose(section_of(record))
         self.page.go_to(record.name)
 
     def show_problems(self, problems: list[Problem]) -> None:
@@ -172,7 +170,7 @@ class SetupDialog(QDialog):
         """Close, Escape and the window's own button all come here."""
         self._follow()
         if self._draft.edits:
-            answer = self._ask("Apply them?", _Answer.Apply | _Answer.Discard | _Answer.Cancel)
+            answer = self._ask("Apply them?", _Answer.Apply)
             if answer == _Answer.Discard:
                 self._discard()
             elif answer != _Answer.Apply or not self.apply() or self._draft.edits:
@@ -186,64 +184,62 @@ class SetupDialog(QDialog):
     def _button(self, text: str, action: Callable[[], object]) -> QPushButton:
         button = QPushButton(text)
         button.setAutoDefault(False)
-        button.clicked.connect(lambda: action())
+        on_click(button, action)
         self._buttons.addWidget(button)
         return button
 
-    def _ask(self, question: str, answers: QMessageBox.StandardButtons) -> int:
+    def _ask(self, question: str, *more: QMessageBox.StandardButton) -> int:
         text = f"These changes have not been applied: {abridge(self._draft.edits, 8)}\n\n{question}"
-        box = QMessageBox(QMessageBox.Icon.Question, "Set-up", text, answers, self)
+        box = QMessageBox(QMessageBox.Icon.Question, "Set-up", text, _Answer.Cancel, self)
+        for answer in (*more, _Answer.Discard):
+            box.addButton(answer)
         box.setTextFormat(Qt.TextFormat.PlainText)
         box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         return box.exec()
 
     def _on_events(self, events: list[Event]) -> None:
-        if self.isVisible() and any(x.kind in ("parameters", "state") for x in events):
-            self._follow(finish_typing=False)
+        self._stale |= any(event.kind in ("parameters", "state") for event in events)
+        self._catch_up()
 
-    def _follow(self, finish_typing: bool = True) -> None:
+    def _catch_up(self) -> None:
+        if not (self._stale and self.isVisible()):
+            return
+        if QApplication.activeModalWidget():  # it may belong to a row that would be replaced
+            self._retry.start(200)
+            return
+        self._stale = False
+        if self._draft.is_behind:
+            self._follow()
+        else:
+            self._mark()
+
+    def _follow(self) -> None:
+        for table in self.page.findChildren(Table):
+            table.finish_typing()
         before = self._draft.values
-        if finish_typing or list(before) != list(self._operator.parameters):
-            for table in self.page.findChildren(Table):
-                table.finish_typing()
         self._draft.follow()
         for name in list(self._problems):
             if before.exact(name) != self._draft.values.exact(name):
                 del self._problems[name]
-        if self.isVisible() and self.page.rebuild():
-            self._list_sections()
+        rebuilt = self.isVisible() and self.page.rebuild()
+        if rebuilt:
+            self.sections.show_sections(self.page.headings)
         self._refresh()
-
-    def _list_sections(self) -> None:
-        chosen = self._section
-        self.sections.clear()
-        self._items = {}
-        for section in self.page.headings:
-            if section[:1] not in self._items:
-                self._items[section[:1]] = QTreeWidgetItem(self.sections, [section[0]])
-            if len(section) > 1:
-                self._items[section] = QTreeWidgetItem(self._items[section[:1]], [section[1]])
-        self.sections.expandAll()
-        self.sections.blockSignals(True)
-        self._section = chosen if chosen in self._items else next(iter(self._items))
-        self.sections.setCurrentItem(self._items[self._section])
-        self.sections.blockSignals(False)
-        self._refresh()
-        self._filter()
-
-    def _choose_section(self, item: QTreeWidgetItem | None) -> None:
-        if item is not None:
-            self._section = next((key for key, x in self._items.items() if x is item), ())
-            self.search.clear()
-            self.only_marked.setChecked(False)
+        if rebuilt:
             self._filter()
+
+    def _show_section(self) -> None:
+        self.search.clear()
+        self.only_marked.setChecked(False)
+        self._filter()
 
     def _filter(self) -> None:
         words, only_marked = self.search.text().lower().split(), self.only_marked.isChecked()
+        section = self.sections.section
 
         def wanted(record: ParameterRecord) -> bool:
             if not (words or only_marked):
-                return section_of(record)[: len(self._section)] == self._section
+                return section_of(record)[: len(section)] == section
             marked = record.name in self._draft.edits or self.page.rows[record.name].error.text()
             text = " ".join([record.name, record.comment, *record.section]).lower()
             return all(word in text for word in words) and bool(marked or not only_marked)
@@ -262,15 +258,12 @@ class SetupDialog(QDialog):
             self._mark()
 
     def _mark(self) -> None:
-        edits = self._draft.edits
-        for section, item in self._items.items():
-            rows = [x for x in self.page.rows.values() if x.section[: len(section)] == section]
-            wrong = any(row.error.text() for row in rows)
-            changed = any(row.name in edits for row in rows)
-            item.setText(0, section[-1] + " •" * changed + " (!)" * wrong)
-            item.setForeground(0, QBrush(COLOURS["error"]) if wrong else QBrush())
+        edits, rows = self._draft.edits, self.page.rows.values()
+        self.sections.mark(
+            [row.section for row in rows if row.name in edits],
+            [row.section for row in rows if row.error.text()],
+        )
         self.setWindowModified(bool(edits))
-        self._apply.setEnabled(bool(edits))
         self._revert.setEnabled(bool(edits))
         self._configure.setEnabled(self._operator.state in CAN_CONFIGURE)
 
@@ -280,7 +273,7 @@ class SetupDialog(QDialog):
 
     def _revert_all(self) -> None:
         self._follow()
-        if self._ask("Discard them?", _Answer.Discard | _Answer.Cancel) == _Answer.Discard:
+        if self._ask("Discard them?") == _Answer.Discard:
             self._discard()
 
     def _discard(self) -> None:
@@ -295,6 +288,9 @@ class SetupDialog(QDialog):
 
     def _choose_save(self) -> None:
         start = str(Path(self._file or "parameters").with_suffix(".prm"))
-        kinds = "Parameters (*.prm)"
-        if path := QFileDialog.getSaveFileName(self, "Save parameters", start, kinds)[0]:
-            self.save(path)
+        chooser = QFileDialog(self, "Save parameters", start, "Parameters (*.prm)")
+        chooser.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+        chooser.setDefaultSuffix("prm")
+        if chooser.exec():
+            self.save(chooser.selectedFiles()[0])
+        chooser.deleteLater()

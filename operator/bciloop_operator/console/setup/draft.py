@@ -35,6 +35,10 @@ class Draft:
                 self.edit(edit)
 
     @property
+    def is_behind(self) -> bool:
+        return list(self._base.values()) != list(self._operator.parameters.values())
+
+    @property
     def orphans(self) -> list[str]:
         """The edits that no present parameter can take."""
         return [

@@ -6,6 +6,7 @@ from pathlib import Path
 from PyQt5.QtCore import Qt, pyqtSignal
 from PyQt5.QtGui import QColor, QIcon, QPixmap, QWheelEvent
 from PyQt5.QtWidgets import (
+    QAbstractButton,
     QCheckBox,
     QColorDialog,
     QComboBox,
@@ -24,11 +25,18 @@ from bciloop_operator.console.setup.draft import is_locked
 _LONGEST_TEXT = 1 << 30  # Qt's own limit would cut values at 32767 characters
 
 
+def on_click(button: QAbstractButton, action: Callable[[], object]) -> None:
+    def without_arguments() -> None:
+        action()
+
+    button.clicked.connect(without_arguments)
+
+
 def tool_button(text: str, tip: str, action: Callable[[], object]) -> QToolButton:
     button = QToolButton()
     button.setText(text)
     button.setToolTip(tip)
-    button.clicked.connect(lambda: action())
+    on_click(button, action)
     return button
 
 
@@ -149,6 +157,7 @@ class ChoiceEditor(Editor):
     def __init__(self, record: ParameterRecord) -> None:
         super().__init__(record)
         self._box = ComboBox()
+        self._box.setMinimumWidth(100)
         self._box.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self._box.activated.connect(
             lambda index: self._change(self.record.with_value(self._box.itemData(index)))

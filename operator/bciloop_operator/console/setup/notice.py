@@ -1,12 +1,16 @@
 """A message shown in place."""
 
+import html
 from typing import Literal
 
 from PyQt5.QtCore import Qt
 from PyQt5.QtGui import QColor, QPalette
 from PyQt5.QtWidgets import QLabel
 
-COLOURS = {"info": QColor("#5f6368"), "warning": QColor("#8a5a00"), "error": QColor("#b3261e")}
+from bciloop_operator.console.style import BAD, NEUTRAL, WARNING
+
+COLOURS = {"info": QColor(NEUTRAL), "warning": QColor(WARNING), "error": QColor(BAD)}
+ERROR_FILL = QColor("#fbdcd9")
 _LONGEST = 600
 
 
@@ -26,4 +30,5 @@ class Notice(QLabel):
         palette.setColor(QPalette.ColorRole.WindowText, COLOURS[level])
         self.setPalette(palette)
         self.setText(text if len(text) <= _LONGEST else text[:_LONGEST] + "…")
+        self.setToolTip("" if self.wordWrap() else f"<p>{html.escape(self.text())}</p>")
         self.setVisible(bool(text))

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from PyQt5.QtCore import QEvent, Qt, pyqtSignal
+from PyQt5.QtCore import QEvent, pyqtSignal
 from PyQt5.QtWidgets import QApplication, QLabel, QScrollArea, QVBoxLayout, QWidget
 
 from bciloop.parameters import ParameterRecord
 from bciloop_operator.console.setup.draft import Draft
 from bciloop_operator.console.setup.notice import Notice
 from bciloop_operator.console.setup.row import Row, Section, section_of
+from bciloop_operator.console.style import plain_label
 
 
 class Page(QScrollArea):
@@ -47,10 +48,6 @@ class Page(QScrollArea):
         self.nothing = Notice()
         layout.addWidget(self.nothing)
         layout.addStretch()
-        if old := self.takeWidget():
-            old.setParent(self)  # a file or label dialog may still be running inside it
-            old.hide()
-            old.deleteLater()
         self.setWidget(content)
         return True
 
@@ -75,8 +72,7 @@ class Page(QScrollArea):
 
 
 def _heading(text: str) -> QLabel:
-    label = QLabel(text)
-    label.setTextFormat(Qt.TextFormat.PlainText)
+    label = plain_label(text)
     font = label.font()
     font.setBold(True)
     label.setFont(font)

@@ -6,7 +6,7 @@ from functools import partial
 
 from PyQt5.QtCore import Qt, pyqtSignal
 from PyQt5.QtGui import QColor, QPalette
-from PyQt5.QtWidgets import QGridLayout, QLabel, QSizePolicy, QWidget
+from PyQt5.QtWidgets import QGridLayout, QSizePolicy, QWidget
 
 from bciloop.parameters import ParameterRecord
 from bciloop_operator.console.setup.checks import cell_error, limits_of, unit_of
@@ -14,17 +14,19 @@ from bciloop_operator.console.setup.draft import Draft, is_locked
 from bciloop_operator.console.setup.editors import Editor, tool_button, value_editor
 from bciloop_operator.console.setup.grid_editors import GridEditor, ListEditor
 from bciloop_operator.console.setup.notice import Notice
+from bciloop_operator.console.style import plain_label
 
 _HINT = re.compile(
     r"\((enumeration|boolean|color|inputfile|outputfile|directory|readonly|noedit|local)\)"
 )
+_BREAK = re.compile(r"(?<=[a-z/])(?=[A-Z])")  # where a long name may wrap
 _UNITS = {
     "s": "in s or ms; a bare number counts blocks",
     "Hz": "in Hz",
     "V": "in muV or mV",
 }
 _CHANGED = QColor("#fff4cf")
-_NAME_CHARACTERS = 28
+_NAME_CHARACTERS = 21
 Section = tuple[str, ...]
 
 
@@ -44,9 +46,7 @@ class Row(QWidget):
         self.editor.setAccessibleName(name)
         self.editor.show_record(record)
         self.editor.edited.connect(self._edit)
-        self._title = QLabel()
-        self._title.setTextFormat(Qt.TextFormat.PlainText)
-        self._title.setWordWrap(True)
+        self._title = plain_label(wrap=True)
         self._title.setToolTip(f"<p>{html.escape(name)}</p>")
         self._title.setFixedWidth(self.fontMetrics().horizontalAdvance("n" * _NAME_CHARACTERS))
         self._title.setContentsMargins(0, 3, 0, 0)
@@ -61,10 +61,17 @@ class Row(QWidget):
         layout.setContentsMargins(6, 4, 6, 4)
         layout.setVerticalSpacing(2)
         layout.addWidget(self._title, 0, 0, Qt.AlignmentFlag.AlignTop)
-        layout.addWidget(self.editor, 0, 1)
+        if record.dimensions == 2:
+            description.setContentsMargins(0, 3, 0, 0)
+            layout.addWidget(description, 0, 1, Qt.AlignmentFlag.AlignTop)
+            layout.addWidget(self.editor, 1, 0, 1, 3)
+            layout.addWidget(self.error, 2, 0, 1, 3)
+        else:
+            layout.addWidget(self.editor, 0, 1, Qt.AlignmentFlag.AlignTop)
+            layout.addWidget(self.error, 1, 1, 1, 2)
+            layout.addWidget(description, 2, 1, 1, 2)
+        layout.setColumnStretch(1, 1)
         layout.addWidget(self.revert, 0, 2, Qt.AlignmentFlag.AlignTop)
-        layout.addWidget(self.error, 1, 1, 1, 2)
-        layout.addWidget(description, 2, 1, 1, 2)
         description.say(describe(record))
         palette = QPalette()
         palette.setColor(QPalette.ColorRole.Window, _CHANGED)
@@ -76,7 +83,7 @@ class Row(QWidget):
         if record != self.editor.record:
             self.editor.show_record(record)
         changed = self.name in self._draft.edits
-        self._title.setText(self.name.replace("/", "/\u200b") + " •" * changed)
+        self._title.setText(_BREAK.sub("\u200b", self.name) + " •" * changed)
         self.setAutoFillBackground(changed)
         self.update()
         self.revert.setVisible(changed)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from PyQt5.QtCore import QAbstractTableModel, QModelIndex, Qt, pyqtSignal
-from PyQt5.QtGui import QColor, QKeyEvent, QKeySequence
+from PyQt5.QtGui import QKeyEvent, QKeySequence
 from PyQt5.QtWidgets import (
     QAbstractItemDelegate,
     QApplication,
@@ -16,10 +16,10 @@ from PyQt5.QtWidgets import (
 from bciloop.errors import InputError
 from bciloop.parameters import Cell, ParameterRecord
 from bciloop_operator.console.setup import grid
+from bciloop_operator.console.setup.notice import ERROR_FILL
 
 Check = Callable[[ParameterRecord, str], str]
 """The error of a text as a value of a record, or nothing."""
-_WRONG = QColor("#fbdcd9")
 _Role = Qt.ItemDataRole
 
 
@@ -58,7 +58,7 @@ class _Model(QAbstractTableModel):
         if not isinstance(cell, str):
             return "[{} x {}]…".format(*cell.shape) if role == _Role.DisplayRole else None
         if role == _Role.BackgroundRole and self._check(self.record, cell):
-            return _WRONG
+            return ERROR_FILL
         return cell if role in (_Role.DisplayRole, _Role.EditRole) else None
 
     def setData(self, index: QModelIndex, value: Any, role: int = _Role.EditRole) -> bool:
@@ -91,6 +91,7 @@ class Table(QTableView):
         self.setSelectionMode(QTableView.SelectionMode.ContiguousSelection)
         rows, columns = self.verticalHeader(), self.horizontalHeader()
         assert rows is not None and columns is not None
+        rows.setMinimumWidth(self.fontMetrics().horizontalAdvance("0000"))
         self.row_height = self.fontMetrics().height() + 8
         rows.setMinimumSectionSize(self.row_height)
         rows.setDefaultSectionSize(self.row_height)
@@ -199,7 +200,7 @@ class Table(QTableView):
         model = self.selectionModel()
         spans = [
             ((x.top(), x.bottom()), (x.left(), x.right()))[axis]
-            for x in (model.selection() if model else ())  # type: ignore[attr-defined]
+            for x in (model.selection() if model else ())
         ]
         return range(min(spans)[0], max(end for _, end in spans) + 1) if spans else range(0)
 
