@@ -35,7 +35,7 @@ def paint_texts(canvas: Canvas, scene: Scene) -> None:
 
 
 def paint_score(canvas: Canvas, scene: Scene) -> None:
-    canvas.write(canvas.box(81, 86, 20, 8), scene.score, canvas.ink)
+    canvas.write(canvas.box(80, 75, 20, 8), scene.score, canvas.ink)
 
 
 def paint_cursor(canvas: Canvas, scene: Scene) -> None:

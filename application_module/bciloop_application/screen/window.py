@@ -106,7 +106,8 @@ class SubjectWindow(QWidget):
             frame.receipts.shown.append((frame.block, time.perf_counter()))
 
     def _appear(self) -> None:
-        self.setWindowState(self.windowState() & ~Qt.WindowState.WindowMinimized)  # type: ignore[operator]
+        if self.isMinimized():
+            self.setWindowState(self.windowState() ^ Qt.WindowState.WindowMinimized)
         self.setVisible(True)
 
     def _place(self, area: QRect, monitor: QScreen, full_screen: bool) -> None:
