@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from bciloop.application import Application
+    from bciloop.client import Client
     from bciloop.dat import read_dat
     from bciloop.declarations import Matrix, Parameter
     from bciloop.errors import BciloopWarning, InputError
@@ -20,6 +21,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Application",
     "BciloopWarning",
+    "Client",
     "Expression",
     "Filter",
     "InputError",
@@ -38,6 +40,7 @@ __all__ = [
 _HOMES = {
     "Application": "application",
     "BciloopWarning": "errors",
+    "Client": "client",
     "Expression": "expressions",
     "Filter": "filter",
     "InputError": "errors",

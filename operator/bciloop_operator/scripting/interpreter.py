@@ -75,7 +75,7 @@ class Interpreter:
         self.frozen: tuple[BlockResult | None] | None = None
         self.written: dict[str, tuple[int, float]] = {}
         """The states just set: their value, and when it should have come round the ring."""
-        self.json_replies = False
+        self.json_replies = self.quit_on_disconnect = False
         self.cancelled = False
         self._arguments: list[str] = []
         self._depth = self._steps = 0
@@ -134,12 +134,12 @@ class Interpreter:
         deadline = time.monotonic() + seconds
         if seconds > 0 and not step(0):
             self._steps = 0
-        while not step(min(0.1, max(0, deadline - time.monotonic()))):
+        while not (self.cancelled or self.system.closed):
+            if step(min(0.1, max(0, deadline - time.monotonic()))):
+                return True
             if time.monotonic() >= deadline:
                 return False
-            if self.cancelled or self.system.closed:
-                raise ScriptError("The script was ended")
-        return True
+        raise ScriptError("The script was ended")
 
     def close(self) -> None:
         self.system.captures.discard(self.capture)
@@ -230,7 +230,7 @@ class Interpreter:
         if len(words) > 1 and (glued := _GLUED_INDEX.fullmatch(words[1].text)):
             words[1:2] = [Word(text, text) for text in glued.groups()]
         self.system.apply_options()
-        for count in (3, 2, 1):
+        for count in (4, 3, 2, 1):
             name = " ".join(word.text.lower() for word in words[:count])
             if handler := self.commands.get(name):
                 return handler(self, Arguments(words[count:])) or ""

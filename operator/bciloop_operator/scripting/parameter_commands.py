@@ -13,6 +13,7 @@ from bciloop_operator.scripting.stock import is_foreign
 from bciloop_operator.scripting.syntax import ScriptError
 
 _INDEXED = re.compile(r"([^()]+)\(([^(),]+)(?:,([^(),]+))?\)")
+_NO_EFFECT = "it has an effect only in BCI2000"
 
 
 def matches(name: str, pattern: str) -> bool:
@@ -74,7 +75,10 @@ def _set(client: Interpreter, arguments: Arguments) -> None:
         name, row, column = _split_name(target)
     parameters = client.operator.parameters
     if name not in parameters and is_foreign(name):
-        client.system.log("warning", f"{name} is ignored: only BCI2000 has this parameter")
+        # Kept, so that it reads back and calls for a Set Config like any other.
+        record = line or ParameterRecord(name, cells=(value,))
+        client.operator.add_parameter(replace(record, section=("Ignored",), comment=_NO_EFFECT))
+        client.system.log("warning", f"{name} is ignored: {_NO_EFFECT}")
         return
     record = _record(parameters, name)
     if record.section[:1] == ("System",) and record.name != "RandomSeed":

@@ -3,6 +3,7 @@
 import json
 import re
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -44,6 +45,11 @@ def _block(client: Interpreter) -> BlockResult | None:
     return client.frozen[0] if client.frozen else client.operator.latest
 
 
+def _await_block(has_come: Callable[[], bool], due: float) -> None:
+    while time.monotonic() < due and not has_come():
+        time.sleep(0.005)
+
+
 def _value(client: Interpreter, state: State, sample: int = 0) -> int:
     block = _block(client)
     if state.name == "Running" and not client.frozen:
@@ -63,8 +69,7 @@ def _get(client: Interpreter, arguments: Arguments, event: bool) -> str:
     state = _find(client, name, event)
     if not client.frozen and client.operator.state is SystemState.RUNNING:
         written, due = client.written.pop(name.lower(), (0, 0.0))
-        while time.monotonic() < due and _value(client, state, sample) != written:
-            time.sleep(0.005)
+        _await_block(lambda: _value(client, state, sample) == written, due)
     return str(_value(client, state, sample))
 
 
@@ -114,8 +119,8 @@ def _freeze(client: Interpreter, arguments: Arguments, frozen: bool) -> None:
 
 
 def _get_signal(client: Interpreter, arguments: Arguments) -> str:
-    if client.operator.latest is None and client.operator.state is SystemState.RUNNING:
-        client.wait(lambda span: client.operator.latest or time.sleep(span / 10), _RING_SECONDS)
+    if client.operator.state is SystemState.RUNNING:
+        _await_block(lambda: client.operator.latest is not None, time.monotonic() + _RING_SECONDS)
     block = _block(client)
     if not arguments.words:
         return json.dumps(block.control.tolist() if block else [])

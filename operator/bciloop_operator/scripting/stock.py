@@ -25,7 +25,7 @@ _SPECTRAL = StockModule(
         "Classifier=1 4 1 1; 1 6 2 1",
         "Adaptation=2 2",
         "NormalizerOffsets=0 0",
-        "NormalizerGains=0 0",
+        "NormalizerGains=1 1",
         "BufferConditions=(Feedback)&&(TargetCode==1); (Feedback)&&(TargetCode==2)",
     ),
 )

@@ -126,9 +126,10 @@ def _run_file(client: Interpreter, arguments: Arguments) -> str:
 
 
 def _summary(client: Interpreter, arguments: Arguments) -> str:
-    if not client.operator.summaries:
-        raise ScriptError("No run has ended yet")
-    return json.dumps(client.operator.summaries[-1])
+    run, summaries = client.operator.current_run, client.operator.summaries
+    if not (run or summaries):
+        raise ScriptError("There has been no run yet")
+    return json.dumps(dict(run or summaries[-1]))
 
 
 def _version(client: Interpreter, arguments: Arguments) -> str:
@@ -136,7 +137,9 @@ def _version(client: Interpreter, arguments: Arguments) -> str:
 
 
 def _quit(client: Interpreter, arguments: Arguments) -> None:
-    raise Quit
+    if arguments.joined.lower() != "on disconnect":
+        raise Quit
+    client.quit_on_disconnect = True
 
 
 COMMANDS: dict[str, Handler] = {

@@ -92,7 +92,7 @@ class TelnetServer:
         finally:
             self._clients.pop(connection, None)
             client.close()
-            if quitting:
+            if quitting or client.quit_on_disconnect:
                 client.operator.quit()
 
 
