@@ -45,6 +45,7 @@ class GraphPanel(QWidget):
         self._application = ""
         self._selected = ""
         self._problems: dict[str, str] = {}
+        self._refusal = ""
         self._waiting = False
         self.canvas, self.notice = Canvas(), Notice()
         self.notice.setWordWrap(False)  # the dock is low; a tooltip has the whole text
@@ -78,7 +79,7 @@ class GraphPanel(QWidget):
             text = ": ".join(filter(None, (problem.parameter or problem.part, problem.reason)))
             if problem.module in (role.word for role in Role):
                 self._problems[key] = f"{self._problems.get(key, '')}\n{text}".strip()
-        self._say_problem()
+        self._refusal = ""
         self._refresh()
 
     def sizeHint(self) -> QSize:
@@ -105,9 +106,6 @@ class GraphPanel(QWidget):
         self.input.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
         self.input.setToolTip("The signal that the selected stage, or the application, reads")
         self.input.textActivated.connect(self._rewire)
-        self.hint = QLabel()
-        self.hint.setEnabled(False)
-        self.hint.setMinimumWidth(1)
         self.input.setMinimumWidth(80)
         row = QHBoxLayout()
         row.setSpacing(4)
@@ -115,8 +113,7 @@ class GraphPanel(QWidget):
             row.addWidget(widget)
         for widget in (QLabel(" Label"), self.label, QLabel(" Input"), self.input, self.parameters):
             row.addWidget(widget)
-        row.addSpacing(6)
-        row.addWidget(self.hint, 1)
+        row.addStretch()
         return row
 
     def _filter_menu(self, text: str, tip: str, branch: bool) -> QToolButton:
@@ -168,20 +165,19 @@ class GraphPanel(QWidget):
         self.label.setEnabled(stage)
         self.input.setEnabled(stage or (editable and key == APPLICATION))
         self.parameters.setEnabled(bool(self._first_parameter(key)))
-        if self._wiring is None:
-            self.hint.setText("No processing module yet")
+        problem = self._problems.get(key) or next(iter(self._problems.values()), "")
+        if error := self._refusal or problem:
+            self.notice.say(error.partition("\n")[0], "error")
+        elif self._wiring is None:
+            self.notice.say("There is no processing module yet.")
         elif state is SystemState.RUNNING:
-            self.hint.setText("Locked during a run")
+            self.notice.say("Click a box to plot its output. The graph is locked during a run.")
         else:
-            self.hint.setText("" if key else "Click a box to plot or edit it")
-
-    def _say_problem(self) -> None:
-        text = self._problems.get(self._selected) or next(iter(self._problems.values()), "")
-        self.notice.say(text.partition("\n")[0], "error")
+            self.notice.say("Click a box to plot its output or to edit it.")
 
     def _on_click(self, key: str) -> None:
         self._select(key)
-        self._say_problem()
+        self._refusal = ""
         self._refresh()
         label = self._label_of(key)
         if label == SOURCE_LABEL or (self._wiring and label in self._wiring.labels):
@@ -254,10 +250,8 @@ class GraphPanel(QWidget):
 
     def _finish(self, selection: str, error: Exception | None) -> None:
         self._waiting = False
-        if error:
-            self.notice.say(str(error), "error")
-        else:
+        self._refusal = str(error or "")
+        if not error:
             self._selected, self._problems = selection, {}
-            self.notice.say("")
         self._follow()
         self._select(self._selected)

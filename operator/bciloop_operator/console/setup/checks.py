@@ -9,6 +9,7 @@ from bciloop.parameters import ParameterRecord, ParameterSet
 from bciloop.quantities import leading_number, parse_quantity
 from bciloop.states import StateLayout
 
+_UNITS = ("s", "Hz", "V")
 _KINDS = {"int": int, "longint": int, "float": float, "bool": bool}
 
 
@@ -20,7 +21,7 @@ def unit_of(record: ParameterRecord) -> str:
 
 
 def limits_of(record: ParameterRecord) -> tuple[str, str]:
-    if _kind(record) is None:
+    if _kind(record) is None or record.low == record.high:  # BCI2000 writes 0 0 for no limits
         return "", ""
     low, high = (x if _symbol(x) is not None else "" for x in (record.low, record.high))
     return low, high
@@ -33,6 +34,8 @@ def cell_error(record: ParameterRecord, text: str, parameters: ParameterSet) -> 
         return ""
     if text.lower() in ("", "auto") and record.default.lower() in ("", "auto"):
         return ""
+    if text.lower() == "auto" and record.dimensions:
+        return ""
     if not text.strip():
         return "expected a number, got nothing"
     try:
@@ -40,7 +43,7 @@ def cell_error(record: ParameterRecord, text: str, parameters: ParameterSet) -> 
             unit = parse_quantity(text)[1]
         if not unit and kind is not bool and not record.choices and leading_number(text)[1]:
             # A module would warn and read "1O" as 1; it may also know a unit that is not shown.
-            if kind is float and _symbol(text) in ("s", "Hz", "V"):
+            if _symbol(text) in _UNITS:
                 return ""
             return f"expected a plain number, got {text[:60]!r}"
     except InputError as error:
@@ -76,6 +79,8 @@ def record_error(record: ParameterRecord, parameters: ParameterSet) -> str:
 
 def _kind(record: ParameterRecord) -> type | None:
     kind = _KINDS.get(record.type.lower().removesuffix("list").removesuffix("matrix"))
+    if kind is int and _symbol(record.default) in _UNITS:  # as BCI2000's own modules declare
+        return float
     return bool if kind and record.has_hint("boolean") else kind
 
 

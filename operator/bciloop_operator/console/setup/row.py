@@ -5,7 +5,7 @@ import re
 from functools import partial
 
 from PyQt5.QtCore import Qt, pyqtSignal
-from PyQt5.QtGui import QColor, QPalette
+from PyQt5.QtGui import QColor, QPainter, QPaintEvent
 from PyQt5.QtWidgets import QGridLayout, QSizePolicy, QWidget
 
 from bciloop.parameters import ParameterRecord
@@ -73,9 +73,6 @@ class Row(QWidget):
         layout.setColumnStretch(1, 1)
         layout.addWidget(self.revert, 0, 2, Qt.AlignmentFlag.AlignTop)
         description.say(describe(record))
-        palette = QPalette()
-        palette.setColor(QPalette.ColorRole.Window, _CHANGED)
-        self.setPalette(palette)
 
     def refresh(self, problem: str) -> None:
         """Show the draft's value, and `problem` unless the value has an error of its own."""
@@ -84,7 +81,6 @@ class Row(QWidget):
             self.editor.show_record(record)
         changed = self.name in self._draft.edits
         self._title.setText(_BREAK.sub("\u200b", self.name) + " •" * changed)
-        self.setAutoFillBackground(changed)
         self.update()
         self.revert.setVisible(changed)
         if changed:
@@ -92,6 +88,11 @@ class Row(QWidget):
             old = "{} x {} values".format(*original.shape) if original.cells[20:] else str(original)
             self.revert.setToolTip(f"<p>Back to: {html.escape(old[:200]) or 'empty'}</p>")
         self.error.say(self._draft.error(self.name) or problem, "error")
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        if self.name in self._draft.edits:
+            with QPainter(self) as painter:
+                painter.fillRect(self.rect(), _CHANGED)
 
     def _editor_for(self, record: ParameterRecord) -> Editor:
         def check(edited: ParameterRecord, text: str) -> str:
