@@ -49,7 +49,7 @@ class System:
         self.script_texts: dict[str, str] = {}
         self.captures: set[Capture] = set()
         self.watches = Watches(operator, lambda: self.state)
-        self._options: list[tuple[Role, str, str]] = []
+        self._options: list[tuple[str, str]] = []
         self._options_lock = threading.Lock()
         self._awaited: dict[str, threading.Event] = {}
         self._settled, self._previous_kind = operator.state, ""
@@ -87,30 +87,27 @@ class System:
             seen.wait(1)
         self._awaited.pop(text, None)
 
-    def add_options(self, role: Role, options: list[tuple[str, str]]) -> None:
-        """A module's --Name=value options wait for it to publish: they may name any module's
-        parameter, or one that only BCI2000 has, and neither may keep it from starting."""
+    def add_options(self, options: list[tuple[str, str]]) -> None:
+        """A module's --Name=value options wait until all have connected: they may name any
+        module's parameter, or one that only BCI2000 has, and neither may break the start."""
         with self._options_lock:
-            self._options += [(role, name, value) for name, value in options]
+            self._options += options
 
     def apply_options(self) -> None:
         with self._options_lock:
-            if not self._options:
+            if not self._options or len(self.operator.modules) < len(Role):
                 return
-            modules, parameters = self.operator.modules, self.operator.parameters
-            for option in list(self._options):
-                role, name, value = option
-                if role in modules and name in parameters:
-                    try:
-                        self.operator.set_parameter(name, value)
-                    except InputError as error:
-                        self.log("error", f"--{name}: {error}")
-                elif len(modules) == len(Role):
+            options, self._options = self._options, []
+            parameters = self.operator.parameters
+            for name, value in options:
+                if name not in parameters:
                     hint = suggest(name, parameters)
                     self.log("warning", f"--{name} is ignored: there is no such parameter{hint}")
-                else:
                     continue
-                self._options.remove(option)
+                try:
+                    self.operator.set_parameter(name, value)
+                except InputError as error:
+                    self.log("error", f"--{name}: {error}")
 
     def close(self) -> None:
         self.closed = True

@@ -117,7 +117,7 @@ def _start_module(client: Interpreter, module: StockModule, arguments: list[str]
             is_file = name.lower() == "playbackfilename"
             options.append((name, str(client.path(value)) if is_file else value))
     client.system.launcher.start_module(module.role, module.ours, module.settings)
-    client.system.add_options(module.role, options)
+    client.system.add_options(options)
 
 
 def _run_file(client: Interpreter, arguments: Arguments) -> str:
