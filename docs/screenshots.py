@@ -44,7 +44,7 @@ def photograph(operator: Operator, launcher: ProcessLauncher) -> None:
     wait(lambda: window.trials.table.topLevelItemCount() == 2)
     operator.add_note("subject is relaxed")
     wait(lambda: window.trials.table.topLevelItemCount() == 6)
-    wait(seconds=0.2)
+    wait(seconds=0.05)
     for card in window.modules.cards.values():
         card.host.setText("lab-pc," + card.host.text().partition(",")[2])
     window.log.text.setPlainText(window.log.text.toPlainText().replace(f"{Path.cwd()}/", ""))

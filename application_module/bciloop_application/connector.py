@@ -13,10 +13,10 @@ import numpy as np
 
 from bciloop import InputError, Parameter, Signal, States
 from bciloop.addresses import split_address
+from bciloop.application import View
 from bciloop.errors import quote, warn
 from bciloop.follower import as_received
 from bciloop.system import CONTROL_STATES
-from bciloop_application.live_view import LiveView
 from bciloop_application.screen.view import SubjectScreen
 from bciloop_application.task import CONTROL_RECORD
 
@@ -36,7 +36,7 @@ _BOOKKEEPING = {
 Address = tuple[str, int]
 
 
-class AppConnector(LiveView):
+class AppConnector(View):
     """Exchange states and the control signal with other programs over UDP."""
 
     section = "Connector"

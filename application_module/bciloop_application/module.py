@@ -13,7 +13,6 @@ from bciloop.follower import Follower
 from bciloop.parts import Parts
 from bciloop.plugins import Part, load_plugin
 from bciloop.system import Role
-from bciloop_application.live_view import LiveView
 from bciloop_application.task import CONTROL_RECORD, Task, record_control
 
 _SCENE_SECONDS = 0.05
@@ -42,8 +41,7 @@ class ApplicationModule(Follower):
         for view, _ in [loaded.create(self.setup) for loaded in views]:
             if signal and not self.setup.errors:
                 self._views += (view,)
-                if isinstance(view, LiveView):
-                    view.warn_operator = partial(self._warn, view.label)
+                view.warn_operator = partial(self._warn, view.label)
                 with self.setup.checking(view.label):
                     view.initialize()
         self.accept_blocks(signal)
@@ -60,8 +58,7 @@ class ApplicationModule(Follower):
     def on_block(self, header: m.Extension, block: Signal, states: States) -> None:
         if self.running:
             for view in self._views:
-                if isinstance(view, LiveView):
-                    view.block = header["block"]
+                view.block = header["block"]
             block = self._take_input(block, states)
             self._task.process(block, states)
             states["StimulusTime"] = int(time.perf_counter() * 1000) & 0xFFFF

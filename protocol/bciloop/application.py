@@ -1,5 +1,6 @@
 """The base classes of task models and of the views that present them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -59,6 +60,10 @@ class View(Component):
     section = "Application"
     trials: list[Trial]
     """The run's finished trials so far."""
+    block: int
+    """The position in the recording of the block at hand, from 0."""
+    warn_operator: Callable[[str], None]
+    """Puts a warning in the operator's log. Call it on the ring's thread only."""
 
     def initialize(self) -> None:
         """Check parameters and open what the view needs."""

@@ -16,8 +16,6 @@ SESSIONS = {
     "cursor": ("ARSignalProcessing", "CursorTask"),
     "shm": ("DummySignalProcessing", "DummyApplication"),
 }
-# BCI2000's dummy application lacks the task states that the normalizer asks for; ours has them.
-DIFFERENCES = {"ar": [("Set config", ""), ("Get system state", "Resting")]}
 
 
 def essence(command, reply):
@@ -53,7 +51,7 @@ def test_captured_sessions_get_equivalent_replies(name, connect, tmp_path):
             if essence(command, reply) != essence(command, expected.strip()):
                 differences.append((command, reply))
         assert process.wait(30) == 0
-    assert differences == DIFFERENCES.get(name, [])
+    assert differences == []
     assert len(list(tmp_path.glob("data/Wire001/*.dat"))) == commands.count("Start")
 
 

@@ -3,8 +3,8 @@
 from typing import ClassVar
 
 from bciloop import Parameter, Scene, Signal, State, States
+from bciloop.application import View
 from bciloop.errors import warn
-from bciloop_application.live_view import LiveView
 from bciloop_application.screen.surface import Frame, Placement, Receipts, Style, Surface
 
 # Two flashes a second: photosensitivity guidelines allow up to three.
@@ -22,7 +22,7 @@ def _offset(name: str, edge: str) -> Parameter:
     return Parameter(name, "auto", kind=int, low=-(1 << 20), high=1 << 20, doc=doc)
 
 
-class SubjectScreen(LiveView):
+class SubjectScreen(View):
     """Show the task to the subject, full screen or in a window."""
 
     surface: ClassVar[Surface | None] = None

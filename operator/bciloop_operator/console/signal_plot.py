@@ -27,6 +27,7 @@ class SignalPlot(QWidget):
         super().__init__()
         self.history: History | None = None
         self.mode, self.scale, self.page = QComboBox(), QComboBox(), QSpinBox()
+        self.mode.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
         self.scale.addItem("auto", None)
         for scale in _SCALES:
             self.scale.addItem(f"{scale:g}", scale)

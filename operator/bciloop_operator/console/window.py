@@ -41,8 +41,8 @@ class ConsoleWindow(QMainWindow):
         self._arrange()
         self.session_bar.session_chosen.connect(self._open_session)
         self.controls.set_up.clicked.connect(lambda: self._show_parameter(""))
-        self.controls.set_config.clicked.connect(lambda: self._command(operator.set_config))
-        self.controls.start.clicked.connect(lambda: self._command(self._start))
+        self.controls.set_config.clicked.connect(lambda: self._with_edits(operator.set_config))
+        self.controls.start.clicked.connect(lambda: self._with_edits(self._start))
         self.controls.stop.clicked.connect(lambda: self._command(operator.stop))
         self.setup.set_config_requested.connect(lambda: self._command(operator.set_config))
         self.graph.label_clicked.connect(self.plots.show_label)
@@ -70,6 +70,7 @@ class ConsoleWindow(QMainWindow):
         screen = self.screen()
         room = screen.availableGeometry() if screen else self.geometry()
         self.resize(min(1440, room.width()), min(920, room.height() - 40))
+        self.move(room.topLeft())  # the subject's window opens at the right
         self.resizeDocks([modules, check], [250, 330], Qt.Orientation.Horizontal)
         self.resizeDocks([log, states], [450, 650], Qt.Orientation.Horizontal)
         self.resizeDocks([graph, log], [170, 190], Qt.Orientation.Vertical)
@@ -107,6 +108,13 @@ class ConsoleWindow(QMainWindow):
             "The modules will restart, and parameter values that you have not saved will be lost.",
         ):
             self._command(switch)
+
+    def _with_edits(self, action: Callable[[], None]) -> None:
+        """Edits that wait in the set-up dialog count too; a faulty one is shown instead."""
+        if self.setup.apply():
+            self._command(action)
+        else:
+            self._show_parameter("")
 
     def _command(self, action: Callable[[], None]) -> None:
         self.session_bar.commit()

@@ -41,7 +41,7 @@ MODULES = {
     "MatlabSignalProcessing": StockModule(Role.PROCESSING, ""),
     "CursorTask": _CURSOR,
     "FeedbackDemo": _CURSOR,
-    "DummyApplication": StockModule(Role.APPLICATION, "cursor", ("PreRunDuration=1000000s",)),
+    "DummyApplication": StockModule(Role.APPLICATION, "idle"),
     "P3Speller": StockModule(Role.APPLICATION, ""),
     "StimulusPresentation": StockModule(Role.APPLICATION, ""),
 }
