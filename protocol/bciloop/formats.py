@@ -9,7 +9,8 @@ from bciloop.prm import read_prm
 from bciloop.recording import Recording
 
 
-def open_recording(path: str | Path) -> Recording:
+def open_recording(path: str | Path, rate: float | None = None, unit: str = "") -> Recording:
+    """`rate` (Hz) and `unit` (such as uV) supply what a file does not say."""
     return read_dat(path)
 
 

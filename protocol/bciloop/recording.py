@@ -17,7 +17,7 @@ MAX_EAGER_SIGNAL_BYTES = 1 << 30
 _MAX_CODES_A_STATE = 255
 # States that hold clocks, positions or bookkeeping, not events.
 _NOT_EVENTS = re.compile(
-    r"Running|Recording|FilePart|.*(Time|Checksum)|CursorPos.|Control\d|SourceChannel\d+"
+    r"Running|Recording|FilePart|.*(Time|Checksum)|TrialStart|CursorPos.|Control\d|SourceChannel\d+"
     r"|Presentation.*|VideoStimulusFrame|Eyetracker.*|TestLogger.*",
     re.IGNORECASE,
 )
@@ -47,6 +47,17 @@ class Recording:
     units: list[str]
     parameters: ParameterSet = field(default_factory=ParameterSet)
     states: Mapping[str, Array] = field(default_factory=dict)
+
+    trigger_channels: frozenset[str] = frozenset()
+    """Channels that hold event codes or clocks. No decoder may see them."""
+    is_cut: bool = False
+    """Whether it is separate trials laid end to end, each covered by one of `events`."""
+    class_codes: Mapping[str, str] = field(default_factory=dict)
+    """The event code of each class, where the file names its classes."""
+
+    @property
+    def signal_channels(self) -> list[str]:
+        return [name for name in self.channel_names if name not in self.trigger_channels]
 
     def read_raw(self, start: int, stop: int) -> Array:
         """Stored values, channels x (stop - start), as int16, int32 or float32."""

@@ -15,6 +15,9 @@ INPUT_LABEL = "input"
 CONTROL_STATES = ("Control1", "Control2", "Control3")
 """The control signal's first values, as float32 bits."""
 
+NO_DECISION = 255
+"""In the state Decision: the trial could not be decided, and is void."""
+
 # Bits of the state Intervention.
 BY_OPERATOR = 1
 BY_VIEW = 2

@@ -31,6 +31,23 @@ Out = Annotated[
 Insecure = Annotated[
     bool, Option("--insecure", help="Allow links to other machines, which are not encrypted.")
 ]
+Rate = Annotated[
+    float | None, Option("--rate", metavar="HZ", help="Sampling rate, for a file that has none.")
+]
+Unit = Annotated[
+    str, Option("--unit", metavar="UNIT", help="Such as uV, for a file that does not say.")
+]
+Labels = Annotated[
+    list[str] | None,
+    Option(
+        "--label",
+        metavar="NAME=CODE",
+        help="A class and its event: left=T1, or up=TargetCode:1 in a .dat. Repeatable.",
+    ),
+]
+TrialWindow = Annotated[
+    str | None, Option("--window", metavar="T0:T1", help="Seconds from the event, such as 0.5:3.5.")
+]
 Telnet = Annotated[
     str | None,
     Option(metavar="HOST:PORT", help="Take BCI2000's remote commands here, and wait for them."),

@@ -1,0 +1,188 @@
+"""`bciloop train` and `bciloop evaluate`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from bciloop.errors import InputError, abridge
+from bciloop_launch.commands.options import AsJson, Labels, Rate, Settings, TrialWindow, Unit
+from bciloop_launch.output import print_json, show
+from bciloop_launch.progress_bar import progress_bar
+
+if TYPE_CHECKING:
+    from bciloop.trials import Trials
+    from bciloop_processing.training.fitting import Recipe
+
+Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recordings, one a run.")]
+Channels = Annotated[
+    str, typer.Option(metavar='"C3 C4 ..."', help="Use only these channels.", show_default=False)
+]
+
+
+def train(
+    decoder: Annotated[str, typer.Argument(help="See `bciloop list`.")],
+    files: Files,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="MODEL", help="File to write.")],
+    labels: Labels = None,
+    window: TrialWindow = None,
+    channels: Channels = "",
+    settings: Settings = None,
+    rate: Rate = None,
+    unit: Unit = "",
+    as_json: AsJson = False,
+) -> None:
+    """Train a decoder on recordings, and save the model.
+
+    The decoder mu also screens channels and frequencies by r squared, and for two classes writes
+    the result as BCI2000 parameters to a .prm file beside the model.
+
+    Example: bciloop train mu run1.edf run2.edf --label left=T1 --label right=T2 -o s1.model
+    """
+    from bciloop_launch.training_output import check_output, describe_model, save_screening
+
+    check_output(output, decoder)
+    recipe = _recipe(decoder, settings)
+    with progress_bar("training"):
+        trials = _trials(files, labels, window, channels, rate, unit)
+        model = recipe.fit(trials)
+        result = describe_model(model)
+        if output.suffix.lower() != ".prm":
+            model.save(output)
+            result["model"] = str(output)
+        if model.decoder == "mu":
+            result |= save_screening(recipe, trials, output)
+    if as_json:
+        print_json(result)
+        return
+    show_model(result)
+    if "screening" in result:
+        show("screening, by r squared:")
+    for entry in result.get("screening", ()):
+        show("  {channel:<8} {frequency:>4g} Hz  {r_squared:.2f}".format(**entry))
+    for key in ("model", "prm"):
+        if key in result:
+            show(f"saved {result[key]}")
+    show("How well it works is unknown until it meets other trials: see `bciloop evaluate`.")
+
+
+def evaluate(
+    subject: Annotated[
+        str, typer.Argument(metavar="MODEL|DECODER", help="A model's file or a decoder's name.")
+    ],
+    files: Files,
+    labels: Labels = None,
+    window: TrialWindow = None,
+    channels: Channels = "",
+    settings: Settings = None,
+    permutations: Annotated[
+        int, typer.Option(min=0, max=100_000, metavar="N", help="Shuffles for a p-value.")
+    ] = 0,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Seed of folds and shuffles.")] = 0,
+    jobs: Annotated[
+        int, typer.Option(min=0, max=256, metavar="N", help="Folds at once; 0 for one a core.")
+    ] = 0,
+    rate: Rate = None,
+    unit: Unit = "",
+    as_json: AsJson = False,
+) -> None:
+    """Test a model on recordings, or cross-validate a decoder.
+
+    Example: bciloop evaluate mu run1.edf run2.edf run3.edf --label left=T1 --label right=T2
+    """
+    from bciloop.formats import open_recording
+    from bciloop.plugins import installed
+    from bciloop.trials import parse_labels, parse_window
+    from bciloop_processing.model import read_model
+    from bciloop_processing.training.evaluation import apply_model, cross_validate
+
+    with progress_bar("evaluating") as progress:
+        if subject.lower() in map(str.lower, installed("decoder")):
+            recipe = _recipe(subject, settings)
+            trials = _trials(files, labels, window, channels, rate, unit)
+            evaluation = cross_validate(recipe, trials, permutations, seed, jobs or -1, progress)
+        elif not Path(subject).exists():
+            decoders = abridge(installed("decoder"))
+            raise InputError(
+                f"{subject}: expected a model's file or one of the decoders {decoders}"
+            )
+        elif settings or channels:
+            raise InputError(
+                "a model's settings and channels are fixed: train it again to change them"
+            )
+        else:
+            model, recordings = read_model(subject), [open_recording(x, rate, unit) for x in files]
+            place = parse_window(window) if window else None
+            evaluation = apply_model(
+                model, recordings, parse_labels(labels or ()), place, permutations, seed
+            )
+    summary = evaluation.summary()
+    if as_json:
+        print_json(summary)
+    else:
+        _show_evaluation(summary)
+
+
+def _recipe(decoder: str, settings: list[str] | None) -> "Recipe":
+    from bciloop.prm import split_setting
+    from bciloop_processing.model import make_decoder
+    from bciloop_processing.training.fitting import Recipe
+
+    recipe = Recipe(decoder, dict(map(split_setting, settings or ())))
+    make_decoder(decoder, recipe.settings, 1000.0)  # a mistake shows before any file is read
+    return recipe
+
+
+def _trials(
+    files: list[Path],
+    labels: list[str] | None,
+    window: str | None,
+    channels: str,
+    rate: float | None,
+    unit: str,
+) -> "Trials":
+    from bciloop.formats import open_recording
+    from bciloop.trials import parse_labels, parse_window
+    from bciloop_processing.training.fitting import training_trials
+
+    parsed = parse_labels(labels or ()), parse_window(window) if window else None
+    names = [x.strip() for x in channels.split("," if "," in channels else None) if x.strip()]
+    return training_trials([open_recording(x, rate, unit) for x in files], *parsed, names or None)
+
+
+def show_model(facts: dict[str, Any]) -> None:
+    classes = zip(facts["classes"], facts["trials_per_class"], facts["targets"], strict=False)
+    show(f"decoder {facts['decoder']}, trained on {', '.join(facts['files'])}")
+    for name, count, target in classes:
+        show(f"  {name} ({', '.join(facts['labels'][name])}): {count} trials, target {target}")
+    show("window {:g} to {:g} s".format(*facts["window"]) + f" at {facts['sampling_rate']:g} Hz")
+    show(f"channels ({len(facts['channels'])}): {abridge(facts['channels'], 24)}")
+    if facts["note"]:
+        show(facts["note"])
+
+
+def _show_evaluation(result: dict[str, Any]) -> None:
+    def interval(key: str) -> str:
+        return "95 % interval {:.1%} to {:.1%}".format(*result[key])
+
+    show(f"{result['trials']} trials, {result['method']}")
+    show(f"accuracy           {result['accuracy']:.1%}  ({interval('ci95')})")
+    show(f"balanced accuracy  {result['balanced_accuracy']:.1%}  ({interval('balanced_ci95')})")
+    largest = f"; always saying the largest class gives an accuracy of {result['majority']:.1%}"
+    show(
+        f"chance             {result['chance']:.1%}"
+        + largest * (result["majority"] > result["chance"] + 0.02)
+    )
+    if result["p_value"] is not None:
+        show(f"permutation p      {result['p_value']:.3g}")
+    show(
+        f"bits per minute    {result['bits_per_minute']:.2f}  (at {result['seconds_a_trial']:.1f} s a trial)"
+    )
+    width = max(9, *map(len, result["classes"])) + 2
+    show("\n" + "decided as".rjust(width) + "".join(x.rjust(width) for x in result["classes"]))
+    for name, row in zip(result["classes"], result["confusion"], strict=True):
+        show(name.rjust(width) + "".join(str(count).rjust(width) for count in row))
+    show()
+    for note in result["notes"]:
+        show(note)
+    show(result["verdict"])

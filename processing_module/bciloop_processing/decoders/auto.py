@@ -1,0 +1,76 @@
+"""Choosing a feature family by cross-validation inside the training data."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from bciloop import InputError, Parameter
+from bciloop.decoder import Decoder, Learned
+from bciloop.errors import abridge, quote
+from bciloop.signals import Array
+from bciloop.statistics import balanced_accuracy
+from bciloop.trials import Trials
+from bciloop_processing.decoders.families import FAMILIES, Family
+from bciloop_processing.training.folds import inner_folds
+
+_MAX_FEATURES = 20_000
+_MAX_CHOSEN = 3
+
+
+class AutoDecoder(Decoder):
+    """Whichever of slow potentials, band power and covariance cross-validates best."""
+
+    candidates = Parameter("Families", list(FAMILIES), doc="the feature families to try")
+
+    def fit(self, trials: Trials) -> Learned:
+        features = self._extract(trials)
+        folds = inner_folds(trials)
+        scores = {
+            name: _score(FAMILIES[name], values, trials.classes, folds)
+            for name, values in features.items()
+        }
+        # Families within a standard error of the best cannot be told from it. Their mean holds up
+        # better on later sessions than the one that happened to win here.
+        ranked = sorted(scores, key=lambda name: -scores[name])
+        best = scores[ranked[0]]
+        margin = np.sqrt(best * (1 - best) / len(trials))
+        chosen = [name for name in ranked[:_MAX_CHOSEN] if scores[name] >= best - margin]
+        return {
+            "channels": list(trials.channels),
+            "chosen": {name: FAMILIES[name].fit(features[name], trials.classes) for name in chosen},
+            "inner_scores": scores,
+            "note": "chose " + " + ".join(f"{x} ({FAMILIES[x].description})" for x in chosen),
+        }
+
+    def predict(self, learned: Learned, windows: Array) -> Array:
+        votes = []
+        for name, classifier in learned["chosen"].items():
+            family = _family(name)
+            features = family.extract(windows, self.sampling_rate, tuple(learned["channels"]))
+            votes.append(family.predict(classifier, features))
+        return np.asarray(np.mean(votes, axis=0))
+
+    def _extract(self, trials: Trials) -> dict[str, Array]:
+        windows, features = trials.data.astype(float), {}
+        for name, family in {x.lower(): _family(x.lower()) for x in self.candidates}.items():
+            with suppress(InputError):  # it does not fit this rate, window or montage
+                values = family.extract(windows, trials.sampling_rate, trials.channels)
+                if values[0].size <= _MAX_FEATURES:
+                    features[name] = values
+        if not features:
+            self.fail("Families", "none of them fits this sampling rate, window and montage")
+        return features
+
+
+def _family(name: str) -> Family:
+    if name not in FAMILIES:
+        raise InputError(f"Families: expected some of {abridge(FAMILIES)}, got {quote(name)}")
+    return FAMILIES[name]
+
+
+def _score(family: Family, features: Array, classes: Array, folds: list[Array]) -> float:
+    predicted = np.zeros_like(classes)
+    for held_out in folds:
+        classifier = family.fit(features[~held_out], classes[~held_out])
+        predicted[held_out] = family.predict(classifier, features[held_out]).argmax(axis=1)
+    return balanced_accuracy(classes, predicted)

@@ -1,0 +1,121 @@
+"""BCI2000's way to a mu classifier: find by r² the channels and frequencies that follow the task."""
+
+import numpy as np
+
+from bciloop import InputError
+from bciloop.decoder import Learned
+from bciloop.parameters import ParameterRecord, ParameterSet
+from bciloop.signals import Array
+from bciloop.statistics import r_squared
+from bciloop.trials import Trials
+from bciloop_processing.decoders.linear import fit_discriminant
+from bciloop_processing.filters.burg import burg
+from bciloop_processing.filters.spectra import ArSpectrum
+
+# The settings of the online AR filter, so that weights found here mean the same there.
+_SECONDS, _ORDER, _BIN_HZ, _EVALUATIONS = 0.5, 16, 3.0, 15
+_MIN_CHANNELS_TO_AVERAGE = 3
+MARK = "Screening"
+"""The section by which a parameter file is known to come from a screening."""
+
+
+def bin_centres(rate: float, low: float, high: float) -> Array:
+    centres = (
+        np.arange(np.ceil(low / _BIN_HZ), np.floor(min(high, rate / 2) / _BIN_HZ) + 1) * _BIN_HZ
+    )
+    if not len(centres):
+        raise InputError(f"no {_BIN_HZ:g} Hz bin is centred between {low:g} and {high:g} Hz")
+    return np.asarray(centres)
+
+
+def amplitudes(windows: Array, centres: Array, rate: float) -> Array:
+    """Trials x channels x bins: common average, then AR amplitudes averaged over half seconds."""
+    length = min(int(_SECONDS * rate), windows.shape[2])
+    if length <= _ORDER:
+        raise InputError(f"half a second of the window must hold more than {_ORDER} samples")
+    spectrum = ArSpectrum(_ORDER, centres / rate, _BIN_HZ / rate, _EVALUATIONS)
+    result = []
+    for window in windows:
+        if len(window) >= _MIN_CHANNELS_TO_AVERAGE:
+            window = window - window.mean(axis=0)
+        pieces = window[:, window.shape[1] % length :].reshape(-1, length)
+        power = spectrum(*burg(pieces - pieces.mean(axis=1, keepdims=True), _ORDER))
+        result.append(np.sqrt(power).reshape(len(window), -1, len(centres)).mean(axis=1))
+    return np.array(result)
+
+
+def fit_screening(trials: Trials, low: float, high: float, count: int) -> Learned:
+    """Keep the best bin of each of the `count` best channels, and weight them."""
+    centres = bin_centres(trials.sampling_rate, low, high)
+    features = amplitudes(trials.data.astype(float), centres, trials.sampling_rate)
+    strength = r_squared(features, trials.classes)
+    channels = np.argsort(-strength.max(axis=1), kind="stable")[:count]
+    bins = strength.argmax(axis=1)[channels]
+    chosen = features[:, channels, bins]
+    classifier = fit_discriminant(chosen, trials.classes)
+    scores = chosen @ (classifier["weights"][0] - classifier["weights"][1])
+    return {
+        "centres": centres,
+        "r_squared": strength,
+        "channels": channels,
+        "bins": bins,
+        "classifier": classifier,
+        "score_spread": float(scores.std()),
+    }
+
+
+def screened_features(learned: Learned, windows: Array, rate: float) -> Array:
+    return amplitudes(windows, learned["centres"], rate)[:, learned["channels"], learned["bins"]]
+
+
+def ranking(learned: Learned, names: tuple[str, ...], count: int = 8) -> list[dict[str, object]]:
+    """The best channels, each at its best frequency."""
+    strength = learned["r_squared"]
+    return [
+        {
+            "channel": names[channel],
+            "frequency": float(learned["centres"][strength[channel].argmax()]),
+            "r_squared": float(strength[channel].max()),
+        }
+        for channel in np.argsort(-strength.max(axis=1), kind="stable")[:count]
+    ]
+
+
+def classifier_parameters(
+    learned: Learned, names: tuple[str, ...], first_is_up: bool
+) -> ParameterSet:
+    """A two-class screening as parameters of BCI2000's AR chain, with the result on channel 2 (y)."""
+    weights, bias = learned["classifier"]["weights"], learned["classifier"]["bias"]
+    scale = (1 if first_is_up else -1) / (learned["score_spread"] or 1.0)
+    kept = [names[channel] for channel in learned["channels"]]
+    rows = [
+        [name, f"{learned['centres'][index]:g}Hz", 2, f"{weight:.6g}"]
+        for name, index, weight in zip(
+            kept, learned["bins"], scale * (weights[0] - weights[1]), strict=True
+        )
+    ]
+    averaged = len(names) >= _MIN_CHANNELS_TO_AVERAGE
+    cues = [[0, f"(Feedback)&&(TargetCode=={code})"] for code in (1, 2)]
+    values = [
+        ("list", "TransmitChList", list(names)),
+        ("int", "SpatialFilterType", 3 if averaged else 0),
+        ("list", "SpatialFilterCAROutput", kept),
+        ("float", "WindowLength", f"{_SECONDS}s"),
+        ("int", "Detrend", 1),
+        ("int", "WindowFunction", 0),
+        ("int", "ModelOrder", _ORDER),
+        ("float", "FirstBinCenter", "0Hz"),
+        ("float", "LastBinCenter", f"{learned['centres'][-1]:g}Hz"),
+        ("float", "BinWidth", f"{_BIN_HZ:g}Hz"),
+        ("int", "EvaluationsPerBin", _EVALUATIONS),
+        ("int", "OutputType", 0),
+        ("matrix", "Classifier", rows),
+        ("floatlist", "NormalizerOffsets", [0, f"{-scale * (bias[0] - bias[1]):.6g}"]),
+        ("floatlist", "NormalizerGains", [0, 1]),
+        ("intlist", "Adaptation", [0, 2]),
+        ("matrix", "BufferConditions", cues),
+    ]
+    return ParameterSet(
+        ParameterRecord(name, kind, section=("Filtering", MARK)).with_value(value)
+        for kind, name, value in values
+    )

@@ -1,0 +1,91 @@
+"""A trained model in the live system."""
+
+from collections import deque
+
+import numpy as np
+
+from bciloop import Filter, InputError, Parameter, Signal, SignalProperties, State, States
+from bciloop.signals import Array
+from bciloop.system import NO_DECISION
+from bciloop.trials import match_channels
+from bciloop_processing.filters.timeseries import sample_rate
+from bciloop_processing.model import MODEL_PARAMETER, Model
+
+
+class ModelFilter(Filter):
+    """Decide trials with a trained model; `bciloop run --model` sets it up.
+
+    It learns when a trial starts from TrialStart, which is the same for every class. Once the
+    model's window is full, it sets Decision for one block to the target that it chose. Output
+    channel n is the probability of target n, for the latest window.
+    """
+
+    new_states = (State("TrialStart"), State("Decision", 8))
+    text = Parameter(MODEL_PARAMETER, "", hints=("noedit",), doc="the model, as text")
+    interval = Parameter(
+        "DecoderInterval",
+        "0.25s",
+        low=0,
+        doc="time between updates of the output; 0 for decisions only",
+    )
+
+    def check(self) -> None:
+        with self.checking(MODEL_PARAMETER):
+            if not self.text:
+                raise InputError("there is no model: give --model FILE")
+            self._model = Model.from_text(self.text)
+
+    def preflight(self, signal: SignalProperties) -> SignalProperties:
+        model = self._model
+        with self.checking(MODEL_PARAMETER):
+            model.require_rate(sample_rate(signal), "the signal")
+        with self.checking(MODEL_PARAMETER):
+            self._picked = match_channels(model.channels, signal.channel_labels, "the signal")
+        names = dict(zip(model.targets, (label.name for label in model.labels), strict=True))
+        output = signal.with_channels([names.get(n, str(n)) for n in range(1, max(names) + 1)])
+        return output.with_elements(1, self.block_size / self.sampling_rate, "s").unitless()
+
+    def initialize(self, signal: SignalProperties) -> None:
+        model = self._model
+        self._offset, self._length = model.window.samples(model.sampling_rate)
+        kept = self._length + max(0, -self._offset - self._length) + signal.elements
+        self._history = np.full((len(self._picked), kept), np.nan)
+        self._samples = self._blocks = self._was_starting = 0
+        self._ends: deque[int] = deque()
+        self._decisions: deque[int] = deque()
+        self._output = np.zeros((max(model.targets), 1))
+        self._show(np.full(len(model.labels), 1 / len(model.labels)))
+        # The first call loads libraries and designs filters, which no block should wait for.
+        model.probabilities(self.rng.normal(size=(len(self._picked), self._length)))
+
+    def process(self, block: Signal, states: States) -> Signal:
+        count = block.data.shape[1]
+        starts = states.samples("TrialStart")
+        for sample in np.flatnonzero(np.diff(starts, prepend=self._was_starting) > 0).tolist():
+            onset = self._samples + sample * count // len(starts)
+            self._ends.append(onset + self._offset + self._length)
+        self._was_starting = int(starts[-1])
+        self._history = np.concatenate((self._history[:, count:], block.data[self._picked]), axis=1)
+        self._samples += count
+        self._blocks += 1
+        due = self.interval and self._blocks % max(1, self.interval.blocks) == 0
+        if due and not (self._ends and self._ends[0] <= self._samples):
+            self._decide(self._samples)
+        while self._ends and self._ends[0] <= self._samples:
+            self._decisions.append(self._decide(self._ends.popleft()))
+        states["Decision"] = self._decisions.popleft() if self._decisions else 0
+        return block.with_data(self._output)
+
+    def _decide(self, end: int) -> int:
+        """The target for the window that ends before sample `end` of the run."""
+        stop = self._history.shape[1] - (self._samples - end)
+        window = self._history[:, stop - self._length : stop]
+        if not np.isfinite(window).all():  # it began before the run, or the device gave NaN
+            return NO_DECISION
+        probabilities = self._model.probabilities(window)
+        self._show(probabilities)
+        return self._model.targets[int(probabilities.argmax())]
+
+    def _show(self, probabilities: Array) -> None:
+        self._output = np.zeros_like(self._output)
+        self._output[np.array(self._model.targets) - 1, 0] = probabilities

@@ -1,0 +1,1 @@
+"""Training and honest evaluation, the same for every decoder."""

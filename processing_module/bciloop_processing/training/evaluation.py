@@ -1,0 +1,200 @@
+"""Testing a model on new trials, and cross-validating a decoder."""
+
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from bciloop import InputError, statistics
+from bciloop.errors import warn
+from bciloop.recording import Recording
+from bciloop.signals import Array
+from bciloop.trials import Label, Trials, Window, cut_trials
+from bciloop_processing.model import Model
+from bciloop_processing.training import folds
+from bciloop_processing.training.fitting import Recipe, with_channels
+
+Progress = Callable[[int, int], None]
+"""Gets the steps done, and their total."""
+
+_FOLDS = 10
+_MIN_TRIALS_A_CLASS = 4
+
+
+def _silent(done: int, total: int) -> None:
+    """The default Progress."""
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    trials: Trials
+    probabilities: Array
+    """Trials x classes."""
+    method: str
+    notes: Sequence[str] = ()
+    shuffled_scores: Sequence[float] = ()
+    """Balanced accuracies with the labels permuted."""
+    seen_in_training: int = 0
+
+    def summary(self) -> dict[str, Any]:
+        trials, names = self.trials, self.trials.names
+        predicted = self.probabilities.argmax(axis=1)
+        figures = statistics.score(trials.classes, predicted, len(names), trials.seconds_a_trial)
+        p_value = None
+        if self.shuffled_scores:
+            as_good = sum(x >= figures["balanced_accuracy"] - 1e-12 for x in self.shuffled_scores)
+            p_value = (1 + as_good) / (1 + len(self.shuffled_scores))
+            figures["above_chance"] &= p_value <= 0.05
+        return {
+            **figures,
+            "p_value": p_value,
+            "verdict": self._verdict(figures["above_chance"]),
+            "classes": names,
+            "predictions": [names[index] for index in predicted],
+            "labels": [names[index] for index in trials.classes],
+            "method": self.method,
+            "window": [trials.window.start, trials.window.stop],
+            "skipped": trials.skipped,
+            "seen_in_training": self.seen_in_training,
+            "notes": list(self.notes),
+        }
+
+    def _verdict(self, above_chance: bool) -> str:
+        if self.seen_in_training:
+            return "The model was trained on these trials, so this says nothing about new ones."
+        if np.count_nonzero(self.trials.counts) < 2:
+            return "Only one class occurs here, so this cannot be told from chance."
+        return "This is better than chance." if above_chance else "This is no better than chance."
+
+
+def apply_model(
+    model: Model,
+    recordings: Sequence[Recording],
+    labels: Sequence[Label] = (),
+    window: Window | None = None,
+    permutations: int = 0,
+    seed: int = 0,
+) -> Evaluation:
+    """`labels` give other codes for the model's classes, and `window` another place for its window."""
+    for recording in recordings:
+        model.require_rate(recording.sampling_rate, str(recording.path))
+    recoded = {label.name: label for label in labels}
+    if unknown := recoded.keys() - {label.name for label in model.labels}:
+        known = ", ".join(label.name for label in model.labels)
+        raise InputError(
+            f"--label: the model's classes are {known}, not {', '.join(sorted(unknown))}"
+        )
+    window, rate = window or model.window, model.sampling_rate
+    if window.samples(rate)[1] != model.window.samples(rate)[1]:
+        raise InputError(f"--window {window}: expected the length of the model's, {model.window}")
+    wanted = [recoded.get(label.name, label) for label in model.labels]
+    trials = cut_trials(recordings, wanted, window, model.channels)
+    if flat := [
+        name
+        for name, x in zip(trials.channels, trials.data.swapaxes(0, 1), strict=True)
+        if not np.ptp(x)
+    ]:
+        warn(f"the model needs {', '.join(flat)}, which is flat here")
+    seen = int(np.isin(trials.fingerprints(), model.training.get("fingerprints", [])).sum())
+    trained_on = {path.name for path in trials.files} & set(model.training.get("files", ()))
+    if seen:
+        warn(
+            f"the model was trained on {seen} of these {len(trials)} trials, so the result is too good"
+        )
+    elif trained_on and window != model.window:
+        warn(
+            f"the model was trained on a file named {min(trained_on)}; if this is it, the result is too good"
+        )
+    probabilities = np.array([model.probabilities(trial) for trial in trials.data])
+    predicted, chance = probabilities.argmax(axis=1), np.random.default_rng(seed)
+    shuffled = [
+        statistics.balanced_accuracy(_shuffled(trials, chance).classes, predicted)
+        for _ in range(permutations)
+    ]
+    notes = list(filter(None, [model.learned.get("note")]))
+    return Evaluation(trials, probabilities, "a trained model", notes, shuffled, seen)
+
+
+def cross_validate(
+    recipe: Recipe,
+    trials: Trials,
+    permutations: int = 0,
+    seed: int = 0,
+    jobs: int = -1,
+    progress: Progress = _silent,
+) -> Evaluation:
+    """Each permutation shuffles the labels within runs and repeats the whole procedure."""
+    folds.require_classes(trials, _MIN_TRIALS_A_CLASS, "cross-validation")
+    held_out, method = _split(trials, seed)
+    chance = np.random.default_rng(seed)
+    versions = [trials, *(_shuffled(trials, chance) for _ in range(permutations))]
+    splits = [held_out] + [_split(x, seed, quiet=True)[0] for x in versions[1:]]
+    results = _run_folds(recipe, versions, splits, jobs, progress)
+    outcomes, notes = [], Counter[str]()
+    for version, masks in zip(versions, splits, strict=True):
+        outcomes.append(probabilities := np.zeros((len(trials), len(trials.labels))))
+        for mask in masks:
+            probabilities[mask], note = next(results)
+            notes[note] += version is trials
+    next(results, None)
+    shuffled = [
+        statistics.balanced_accuracy(version.classes, outcome.argmax(axis=1))
+        for version, outcome in zip(versions[1:], outcomes[1:], strict=True)
+    ]
+    said = [f"{x}, in {n} of {len(held_out)} folds" for x, n in notes.most_common() if x and n]
+    return Evaluation(trials, outcomes[0], method, said, shuffled)
+
+
+def _split(trials: Trials, seed: int, quiet: bool = False) -> tuple[list[Array], str]:
+    if masks := folds.by_run(trials):
+        return masks, f"leave-one-run-out cross-validation over {len(masks)} runs"
+    if len(trials.files) > 1 and not quiet:
+        warn(
+            "a class lies almost wholly in one file, so whole trials are left out instead of runs."
+            " The decoder may then tell the files apart, and not the classes"
+        )
+    close = (np.diff(trials.onsets) < trials.data.shape[2]) & (np.diff(trials.runs) == 0)
+    if close.any():
+        masks = folds.in_blocks(trials, _FOLDS)
+        return masks, f"{len(masks)}-fold cross-validation over stretches of overlapping trials"
+    masks = folds.by_trial(trials, _FOLDS, seed)
+    return masks, f"{len(masks)}-fold cross-validation over whole trials"
+
+
+def _run_folds(
+    recipe: Recipe, versions: list[Trials], splits: list[list[Array]], jobs: int, progress: Progress
+) -> Iterator[tuple[Array, str]]:
+    # Threads: the work is in numpy, which releases the lock, and nothing has to be pickled.
+    work = (
+        delayed(_fold)(recipe, trials, mask)
+        for trials, masks in zip(versions, splits, strict=True)
+        for mask in masks
+    )
+    with warnings.catch_warnings():  # libraries change the filters, and not thread-safely
+        results = Parallel(jobs, prefer="threads", return_as="generator")(work)
+        for done, result in enumerate(results, 1):
+            progress(done, sum(map(len, splits)))
+            yield result
+
+
+def _fold(recipe: Recipe, trials: Trials, held_out: Array) -> tuple[Array, str]:
+    try:
+        model = recipe.fit(trials.select(~folds.overlapping(trials, held_out)))
+    except InputError as error:
+        if "needs at least" not in str(error):
+            raise
+        raise InputError(f"with one fold left out, {error}") from error
+    windows = with_channels(trials.select(held_out), model.channels).data
+    return np.array([model.probabilities(x) for x in windows]), model.learned.get("note", "")
+
+
+def _shuffled(trials: Trials, chance: np.random.Generator) -> Trials:
+    classes = trials.classes.copy()
+    runs = trials.runs if folds.by_run(trials) else np.zeros(len(trials))
+    for run in np.unique(runs):
+        classes[runs == run] = chance.permutation(classes[runs == run])
+    return replace(trials, classes=classes)

@@ -1,0 +1,78 @@
+"""From recordings to a model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from bciloop import InputError
+from bciloop.errors import abridge, warn
+from bciloop.recording import Recording
+from bciloop.trials import Label, Trials, Window, cut_trials, match_channels
+from bciloop_processing.model import Model, make_decoder
+from bciloop_processing.training.folds import MIN_TRIALS_A_CLASS, require_classes
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A decoder's name and settings."""
+
+    decoder: str
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    def fit(self, trials: Trials) -> Model:
+        """Everything that looks at data happens here, so each fold does it for itself."""
+        require_classes(trials, MIN_TRIALS_A_CLASS, "training")
+        decoder, values = make_decoder(self.decoder, self.settings, trials.sampling_rate)
+        live = [
+            x for x, flat in zip(trials.channels, flat_channels(trials), strict=True) if not flat
+        ]
+        if not live:
+            raise InputError("every channel is flat")
+        used = with_channels(trials, decoder.choose_channels(live))
+        training = {
+            "files": [path.name for path in trials.files],
+            "trials": trials.counts.tolist(),
+            "fingerprints": used.fingerprints(),
+        }
+        return Model(
+            self.decoder.lower(), values, trials.labels, trials.window, used.channels,
+            trials.sampling_rate, decoder.fit(used), training,
+        )  # fmt: skip
+
+
+def training_trials(
+    recordings: Sequence[Recording],
+    labels: Sequence[Label] = (),
+    window: Window | None = None,
+    channels: Sequence[str] | None = None,
+) -> Trials:
+    """Like `cut_trials`, with the checks that keep an evaluation honest."""
+    trials = cut_trials(recordings, labels, window, channels)
+    for recording in recordings:
+        used = match_channels(trials.channels, recording.channel_names, str(recording.path))
+        if triggers := {recording.channel_names[i] for i in used} - set(recording.signal_channels):
+            raise InputError(
+                f"{abridge(sorted(triggers))}: holds triggers, and a decoder may see only signal"
+            )
+    if (flat := flat_channels(trials)).any() and not flat.all():
+        warn(f"flat channels are left out: {abridge(np.array(trials.channels)[flat])}")
+    first_with: dict[bytes, int] = {}
+    for index, trial in enumerate(trials.data):
+        twin = first_with.setdefault(trial[:, :: max(1, trial.shape[1] // 32)].tobytes(), index)
+        if trials.runs[twin] != trials.runs[index] and np.ptp(trial, axis=1).any():
+            one, other = (trials.files[trials.runs[i]] for i in (twin, index))
+            raise InputError(f"{other} holds the same trials as {one}: give each recording once")
+    return trials
+
+
+def flat_channels(trials: Trials) -> Any:
+    return np.ptp(trials.data, axis=(0, 2)) == 0
+
+
+def with_channels(trials: Trials, names: Sequence[str]) -> Trials:
+    if tuple(names) == trials.channels:
+        return trials
+    picked = match_channels(names, trials.channels, "the trials")
+    return replace(trials, data=trials.data[:, picked], channels=tuple(names))

@@ -1,0 +1,62 @@
+"""Splitting trials for cross-validation: by run where possible, else by whole trial."""
+
+import numpy as np
+
+from bciloop import InputError
+from bciloop.signals import Array
+from bciloop.trials import Trials
+
+MIN_TRIALS_A_CLASS = 2
+
+
+def require_classes(trials: Trials, least: int, purpose: str) -> None:
+    if len(trials.labels) < 2:
+        raise InputError(f"{purpose} needs two or more classes, got only {trials.names[0]}")
+    if trials.counts.min() < least:
+        counts = ", ".join(f"{x}: {n}" for x, n in zip(trials.names, trials.counts, strict=True))
+        raise InputError(f"{purpose} needs at least {least} trials of each class, got {counts}")
+
+
+def by_run(trials: Trials, most: int = 1000) -> list[Array] | None:
+    """A mask of held-out trials for each run, or each group of runs if there are more than `most`.
+
+    None if there is one run, or if leaving one out would leave too little of a class.
+    """
+    runs = np.unique(trials.runs)
+    folds = [np.isin(trials.runs, group) for group in np.array_split(runs, min(most, len(runs)))]
+    classes = len(trials.labels)
+    rest = (np.bincount(trials.classes[~fold], minlength=classes).min() for fold in folds)
+    return folds if len(folds) > 1 and min(rest) >= MIN_TRIALS_A_CLASS else None
+
+
+def by_trial(trials: Trials, count: int, seed: int = 0) -> list[Array]:
+    """Shuffled, with each class spread evenly over the folds."""
+    count = min(count, int(trials.counts.min()))
+    shuffled = np.random.default_rng(seed).permutation(len(trials))
+    dealt = shuffled[np.argsort(trials.classes[shuffled], kind="stable")]
+    fold_of = np.empty(len(trials), int)
+    fold_of[dealt] = np.arange(len(trials)) % count
+    return [fold_of == fold for fold in range(count)]
+
+
+def in_blocks(trials: Trials, count: int) -> list[Array]:
+    """Stretches of consecutive trials, for windows that overlap."""
+    order = np.arange(len(trials))
+    return [np.isin(order, block) for block in np.array_split(order, min(count, len(trials)))]
+
+
+def overlapping(trials: Trials, held_out: Array) -> Array:
+    """A mask of the trials that share a sample with a held-out one, those included."""
+    place = trials.runs.astype(np.int64) * (1 << 44) + trials.onsets
+    held = np.sort(place[held_out])
+    following = np.searchsorted(held, place)
+    nearest = np.minimum(
+        np.abs(place - held[np.maximum(following - 1, 0)]),
+        np.abs(place - held[np.minimum(following, len(held) - 1)]),
+    )
+    return np.asarray(nearest < trials.data.shape[2])
+
+
+def inner_folds(trials: Trials) -> list[Array]:
+    """For choices that a decoder makes inside its training data."""
+    return by_run(trials, most=5) or by_trial(trials, 5)

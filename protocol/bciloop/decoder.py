@@ -1,0 +1,33 @@
+"""The base class of trainable decoders."""
+
+from typing import Any, TypeAlias
+
+from bciloop.component import Component
+from bciloop.signals import Array
+from bciloop.trials import Trials
+
+Learned: TypeAlias = dict[str, Any]
+"""Numeric arrays, numbers, text, and lists and dicts of these. It is what a model file stores."""
+
+
+class Decoder(Component):
+    """Learns from labelled trials, and then gives class probabilities for windows of signal.
+
+    Both methods are pure. `predict` sees nothing but the windows, each on its own, so evaluation
+    and the live system decide alike by construction, and filtering inside a window is causal.
+    `sampling_rate` and the declared parameters are set before either is called.
+    """
+
+    section = "Decoder"
+
+    def choose_channels(self, names: list[str]) -> list[str]:
+        """The channels to use, by name alone. Choices that look at data belong in `fit`."""
+        return names
+
+    def fit(self, trials: Trials) -> Learned:
+        """Every class has two trials or more. A text under the key `note` is shown to the user."""
+        raise NotImplementedError
+
+    def predict(self, learned: Learned, windows: Array) -> Array:
+        """Probabilities, windows x classes, for float64 windows x channels x samples in µV."""
+        raise NotImplementedError

@@ -1,0 +1,275 @@
+"""Cutting labelled trials out of recordings."""
+
+import math
+import re
+import zlib
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from bciloop.errors import InputError, abridge, quote, warn
+from bciloop.quantities import parse_quantity
+from bciloop.recording import Event, Recording, state_stretches
+from bciloop.signals import Array, canonical_channel
+
+MAX_TRIAL_VALUES = 1 << 30
+_MAX_GUESSED_CLASSES = 8
+_CUE_STATES = ("TargetCode", "StimulusCode")
+_LONGEST_GUESSED_SECONDS = 4.5
+_REACTION_SECONDS = 0.5
+
+
+@dataclass(frozen=True)
+class Label:
+    """A class, and the event codes that mark its trials."""
+
+    name: str
+    codes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Window:
+    """Seconds from a trial's event."""
+
+    start: float
+    stop: float
+
+    def samples(self, rate: float) -> tuple[int, int]:
+        """The offset of the first sample from the event, and the number of samples."""
+        return round(self.start * rate), round(self.stop * rate) - round(self.start * rate)
+
+    def __str__(self) -> str:
+        return f"{self.start:g}:{self.stop:g}"
+
+
+@dataclass(frozen=True, eq=False)
+class Trials:
+    """`data` is float32, as on the ring: trials x channels x samples, in µV.
+
+    Per trial, `classes` indexes `labels`, `runs` indexes `files`, and `onsets` is the event's
+    sample in its file. Trials are in file order, then in order of time.
+    """
+
+    data: Array
+    classes: Array
+    runs: Array
+    onsets: Array
+    labels: tuple[Label, ...]
+    window: Window
+    channels: tuple[str, ...]
+    sampling_rate: float
+    files: tuple[Path, ...]
+    seconds_a_trial: float
+    """From one trial's event to the next, as recorded; for cut trials, their length."""
+    skipped: int = 0
+
+    def __len__(self) -> int:
+        return len(self.classes)
+
+    @property
+    def names(self) -> list[str]:
+        return [label.name for label in self.labels]
+
+    @property
+    def counts(self) -> Array:
+        return np.bincount(self.classes, minlength=len(self.labels))
+
+    def select(self, which: Array) -> "Trials":
+        arrays = ("data", "classes", "runs", "onsets")
+        return replace(self, **{name: getattr(self, name)[which] for name in arrays})
+
+    def fingerprints(self) -> list[int]:
+        """Recognize a trial again, in a copy of its file or in another format."""
+        return [
+            zlib.crc32(np.argsort(trial[0, :256], kind="stable").astype("<u2"))
+            for trial in self.data
+        ]
+
+
+def parse_labels(texts: Sequence[str]) -> list[Label]:
+    """`NAME=CODE` entries; a name that comes again gets a further code."""
+    codes: dict[str, list[str]] = {}
+    for text in texts:
+        name, equals, code = (part.strip() for part in text.partition("="))
+        if not (name and equals and code):
+            raise InputError(f"--label: expected NAME=CODE, such as left=T1, got {quote(text)}")
+        if any(_plain(code) == _plain(other) for known in codes.values() for other in known):
+            raise InputError(f"--label: the code {code} is given twice")
+        codes.setdefault(name, []).append(code)
+    return [Label(name, tuple(listed)) for name, listed in codes.items()]
+
+
+def parse_window(text: str) -> Window:
+    try:
+        (start, first_unit), (stop, second_unit) = map(parse_quantity, text.split(":"))
+    except ValueError:
+        start, stop, first_unit, second_unit = 0, 0, "", ""
+    if not -600 <= start < stop <= 600 or {first_unit, second_unit} - {"", "s"}:
+        raise InputError(
+            f"--window: expected START:STOP in seconds, such as 0.5:3.5, got {quote(text)}"
+        )
+    return Window(start, stop)
+
+
+def find_events(recording: Recording, labels: Sequence[Label]) -> list[tuple[Event, int]]:
+    """The events that the labels name, in order of time, each with its label's index."""
+    found: dict[int, tuple[Event, int]] = {}
+    for index, label in enumerate(labels):
+        for code in label.codes:
+            for event in _events_with(recording, code):
+                if found.setdefault(event.sample, (event, index))[1] != index:
+                    other = labels[found[event.sample][1]].name
+                    raise InputError(
+                        f"{recording.path}: the trial at sample {event.sample} is both {other} and"
+                        f" {label.name}"
+                    )
+    return [found[sample] for sample in sorted(found)]
+
+
+def cut_trials(
+    recordings: Sequence[Recording],
+    labels: Sequence[Label] = (),
+    window: Window | None = None,
+    channels: Sequence[str] | None = None,
+) -> Trials:
+    """What is not given is taken from the files, where they leave no doubt.
+
+    Trials that reach past their file, or hold NaN or infinity, are left out with a warning.
+    """
+    first = recordings[0]
+    for recording in recordings:
+        if not math.isclose(recording.sampling_rate, first.sampling_rate, rel_tol=1e-6):
+            raise InputError(
+                f"{recording.path}: is sampled at {recording.sampling_rate:g} Hz, but {first.path}"
+                f" at {first.sampling_rate:g} Hz"
+            )
+    labels = tuple(labels or guess_labels(recordings))
+    found = [find_events(recording, labels) for recording in recordings]
+    for recording, events in zip(recordings, found, strict=True):
+        if not events:
+            wanted = " ".join(code for label in labels for code in label.codes)
+            raise InputError(
+                f"{recording.path}: has no event {wanted}; {_describe_codes([recording])}"
+            )
+    window = window or _guess_window(first, [event for events in found for event, _ in events])
+    offset, length = window.samples(first.sampling_rate)
+    names = tuple(channels or _shared_channels(recordings))
+    if length < 2 or sum(map(len, found)) * len(names) * length > MAX_TRIAL_VALUES:
+        raise InputError(
+            f"--window {window}: expected from 2 samples a trial to {MAX_TRIAL_VALUES} values in all"
+        )
+    pieces, rows, faults = [], [], Counter[str]()
+    for run, (recording, events) in enumerate(zip(recordings, found, strict=True)):
+        picked = match_channels(names, recording.channel_names, str(recording.path))
+        for event, index in events:
+            start = event.sample + offset
+            first_sample, end = 0, recording.samples
+            if recording.is_cut:
+                first_sample, end = event.sample, event.sample + event.duration
+            if start < first_sample or start + length > end:
+                faults["reach past the data"] += 1
+            elif np.isfinite(piece := recording.read(start, start + length)[picked]).all():
+                pieces.append(piece.astype(np.float32))
+                rows.append((index, run, event.sample))
+            else:
+                faults["hold NaN or infinity"] += 1
+    reasons = " and ".join(f"{count} {fault}" for fault, count in faults.items())
+    if not pieces:
+        raise InputError(f"no trial is left for the window {window}: {reasons}")
+    if faults:
+        warn(f"of {len(pieces) + faults.total()} trials, {reasons}; they are left out")
+    classes, runs, onsets = np.array(rows).T
+    steps = np.diff(onsets)[np.diff(runs) == 0]
+    pace = max(float(steps.mean()) if len(steps) else 0, length) / first.sampling_rate
+    files = tuple(recording.path for recording in recordings)
+    return Trials(
+        np.array(pieces), classes, runs, onsets, labels, window, names, first.sampling_rate,
+        files, pace, faults.total(),
+    )  # fmt: skip
+
+
+def guess_labels(recordings: Sequence[Recording]) -> list[Label]:
+    """A cue state's values, or else all event codes if there are only a few."""
+    named = {name: code for x in recordings for name, code in x.class_codes.items()}
+    if named:
+        return [Label(name, (code,)) for name, code in named.items()]
+    codes = sorted(
+        {event.code for x in recordings for event in x.events}, key=lambda c: (len(c), c)
+    )
+    for state in _CUE_STATES:
+        if cues := [code for code in codes if code.startswith(f"{state}:")]:
+            codes = cues
+            break
+    if not 2 <= len(codes) <= _MAX_GUESSED_CLASSES:
+        raise InputError(
+            f"{recordings[0].path}: name two or more classes with --label NAME=CODE;"
+            f" {_describe_codes(recordings)}"
+        )
+    return [Label(code, (code,)) for code in codes]
+
+
+def match_channels(wanted: Sequence[str], present: Sequence[str], where: str) -> list[int]:
+    """Where each wanted channel is among those present, however either spells it."""
+    index = {canonical_channel(name): i for i, name in reversed(list(enumerate(present)))}
+    exact = {name: i for i, name in reversed(list(enumerate(present)))}
+    if missing := [name for name in wanted if canonical_channel(name) not in index]:
+        raise InputError(
+            f"{where}: lacks the channels {abridge(missing)}; it has {abridge(present)}"
+        )
+    return [exact.get(name, index[canonical_channel(name)]) for name in wanted]
+
+
+def _shared_channels(recordings: Sequence[Recording]) -> list[str]:
+    """Trigger channels are no signal: they hold the labels."""
+    montages = [[canonical_channel(name) for name in x.signal_channels] for x in recordings]
+    shared = set(montages[0]).intersection(*montages)
+    if not shared:
+        listed = "; ".join(
+            f"{x.path.name} has {abridge(x.channel_names, 6)}" for x in recordings[:3]
+        )
+        raise InputError(f"the files have no signal channel in common: {listed}")
+    if left_out := sorted(set().union(*montages) - shared):
+        warn(
+            f"the files have different montages; not all have {abridge(left_out)}, so these are unused"
+        )
+    return [name for name in recordings[0].signal_channels if canonical_channel(name) in shared]
+
+
+def _events_with(recording: Recording, code: str) -> list[Event]:
+    state, _, value = (part.strip() for part in code.rpartition(":"))
+    if state in recording.states and value.isascii() and value.isdigit():
+        stretches = state_stretches("", recording.states[state])
+        return [x._replace(code=code) for x in stretches if x.code == f":{int(value[:12])}"]
+    aliases = {_plain(name): _plain(alias) for name, alias in recording.class_codes.items()}
+    codes = {_plain(event.code) for event in recording.events}
+    wanted = _plain(code) if _plain(code) in codes else aliases.get(_plain(code))
+    return [event for event in recording.events if _plain(event.code) == wanted]
+
+
+def _plain(code: str) -> str:
+    return re.sub(r"\s+", "", code).lower()
+
+
+def _describe_codes(recordings: Sequence[Recording]) -> str:
+    counts = Counter(event.code for recording in recordings for event in recording.events)
+    listed = abridge((f"{code} (x{count})" for code, count in counts.most_common()), 20)
+    return f"it has {listed}" if counts else "it has no events at all"
+
+
+def _guess_window(recording: Recording, events: list[Event]) -> Window:
+    """Cut trials whole; else from a reaction time after the cue until nearly all cues still last."""
+    rate, durations = recording.sampling_rate, [event.duration for event in events]
+    if recording.is_cut:
+        return Window(0, min(durations) / rate)
+    lasting = float(np.percentile(durations, 10, method="lower")) / rate
+    if lasting < 2 * _REACTION_SECONDS:
+        raise InputError(
+            f"{recording.path}: its events do not show how long a trial lasts: give --window"
+            " START:STOP, in seconds from the event"
+        )
+    return Window(
+        _REACTION_SECONDS, min(math.floor(lasting * 10 + 1e-6) / 10, _LONGEST_GUESSED_SECONDS)
+    )
