@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from bciloop.errors import BciloopWarning, InputError
     from bciloop.expressions import Expression
     from bciloop.filter import Filter
+    from bciloop.formats import open_recording
     from bciloop.prm import read_prm
     from bciloop.scene import Scene
     from bciloop.signals import Signal, SignalProperties
@@ -33,6 +34,7 @@ __all__ = [
     "Source",
     "State",
     "States",
+    "open_recording",
     "read_dat",
     "read_prm",
 ]
@@ -52,6 +54,7 @@ _HOMES = {
     "Source": "source",
     "State": "states",
     "States": "states",
+    "open_recording": "formats",
     "read_dat": "dat",
     "read_prm": "prm",
 }

@@ -1,7 +1,7 @@
 """A continuous recording, whatever file it came from."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -12,6 +12,7 @@ import numpy as np
 from bciloop.errors import InputError
 from bciloop.parameters import ParameterSet
 from bciloop.signals import Array
+from bciloop.triggers import CODE_UNIT, is_clock, is_trigger
 
 MAX_EAGER_SIGNAL_BYTES = 1 << 30
 _MAX_CODES_A_STATE = 255
@@ -49,11 +50,15 @@ class Recording:
     states: Mapping[str, Array] = field(default_factory=dict)
 
     trigger_channels: frozenset[str] = frozenset()
-    """Channels that hold event codes or clocks. No decoder may see them."""
+    """Channels that hold event codes or clocks, also by name or unit. No decoder may see them."""
     is_cut: bool = False
     """Whether it is separate trials laid end to end, each covered by one of `events`."""
     class_codes: Mapping[str, str] = field(default_factory=dict)
     """The event code of each class, where the file names its classes."""
+
+    def __post_init__(self) -> None:
+        channels = zip(self.channel_names, self.units, strict=True)
+        self.trigger_channels |= {x for x, unit in channels if unit == CODE_UNIT or is_trigger(x)}
 
     @property
     def signal_channels(self) -> list[str]:
@@ -82,12 +87,34 @@ class Recording:
     @cached_property
     def events(self) -> list[Event]:
         """In order of time: each stretch in which a state keeps one value other than 0."""
+        return self.with_trigger_events(self.state_events(self.states))
+
+    def state_events(self, names: Iterable[str]) -> list[Event]:
         events = []
-        for name in self.states:
+        for name in names:
             if not _NOT_EVENTS.fullmatch(name):
                 stretches = state_stretches(name, self.states[name])
                 if len({event.code for event in stretches}) <= _MAX_CODES_A_STATE:
                     events += [event for event in stretches if not event.code.endswith(":0")]
+        return events
+
+    def with_trigger_events(self, events: list[Event]) -> list[Event]:
+        """`events`, and what trigger channels add to them, in order of time."""
+        with_codes = {name for name in self.trigger_channels if not is_clock(name)}
+        rows = [i for i, name in enumerate(self.channel_names) if name in with_codes]
+        if not rows or not self.samples:
+            return sorted(events)
+        step = max(1, (1 << 21) // len(self.channel_names))
+        pieces = [self.read(i, i + step)[rows] for i in range(0, self.samples, step)]
+        events, known = list(events), {(event.sample, event.code) for event in events}
+        for values in np.nan_to_num(np.concatenate(pieces, axis=1), posinf=0, neginf=0):
+            codes = np.rint(values.clip(-(2**53), 2**53))
+            if abs(values - codes).max() > 0.25:  # an analog line
+                continue
+            for sample, duration, text in state_stretches("", codes.astype(np.int64)):
+                if (key := (sample, text[1:])) not in known and text != ":0":
+                    known.add(key)
+                    events.append(Event(sample, duration, text[1:]))
         return sorted(events)
 
     def to_mne(self) -> Any:

@@ -1,0 +1,26 @@
+"""Channels that hold event codes or clocks instead of signal."""
+
+import re
+
+CODE_UNIT = "Code"
+"""The unit of such a channel. It marks the channel in any file that is made from it."""
+
+_CODES = (
+    r"status|sti|stim|stimulus|stimulation|stimtrak|trg|trig|triggers?|uppt|utrg|markers?|events?"
+    r"|labels?|class|target|annotations?"
+)
+_CLOCKS = (
+    r"sclk|clock|time|times|time[ _]?stamps?|counter|(sample|packet|package)[ _]?"
+    r"(index|counter|count|number|num)?"
+)
+_ENDING = r"([ _-]?(channel|code|id))?[\d _.-]*"
+_CODE_NAME = re.compile(f"(eeg )?({_CODES}){_ENDING}", re.IGNORECASE)
+_CLOCK_NAME = re.compile(f"({_CLOCKS}){_ENDING}", re.IGNORECASE)
+
+
+def is_clock(name: str) -> bool:
+    return bool(_CLOCK_NAME.fullmatch(name.strip()))
+
+
+def is_trigger(name: str) -> bool:
+    return is_clock(name) or bool(_CODE_NAME.fullmatch(name.strip()))
