@@ -67,3 +67,51 @@ def score(actual: Array, predicted: Array, classes: int, seconds_a_trial: float)
         "bits_per_minute": bits_per_trial(balanced, len(counts)) * 60 / seconds_a_trial,
         "seconds_a_trial": seconds_a_trial,
     }
+
+
+def welch_t(first: Array, second: Array) -> Array:
+    """Each feature's t-value for first minus second, with two or more trials (axis 0) in each."""
+    error = np.sqrt(sum(x.var(axis=0, ddof=1) / len(x) for x in (first, second)))
+    difference = first.mean(axis=0) - second.mean(axis=0)
+    return np.asarray(np.divide(difference, error, np.zeros_like(error), where=error > 0))
+
+
+def decibel_spectra(data: Array, rate: float, highest: float = 70.0) -> tuple[Array, Array]:
+    """Frequencies, and power density in dB of unit²/Hz as channels x frequencies.
+
+    Welch's method on channels x samples, with Hann windows of half a second if there is that much.
+    """
+    length = min(data.shape[1], max(4, round(rate / 2)))
+    pieces = np.lib.stride_tricks.sliding_window_view(data, length, axis=1)[:, :: length // 2]
+    taper = np.hanning(length + 1)[:-1]
+    frequencies = np.fft.rfftfreq(length, 1 / rate)
+    kept = slice(1, max(2, int(np.searchsorted(frequencies, highest, "right"))))
+    spectra = np.fft.rfft((pieces - pieces.mean(axis=2, keepdims=True)) * taper)[..., kept]
+    power = (np.abs(spectra) ** 2).mean(axis=1) * 2 / (rate * (taper @ taper))
+    return frequencies[kept], 10 * np.log10(np.maximum(power, 1e-40))
+
+
+class ClassSums:
+    """Class means and r² of trials that come one by one, in memory that does not grow."""
+
+    def __init__(self) -> None:
+        self.counts: dict[str, int] = {}
+        self._sums: dict[str, Array] = {}
+
+    def add(self, name: str, features: Array) -> None:
+        if not self.counts:
+            # Sums are of the differences from the first trial, or an offset would swamp them.
+            self._origin, self._squares = features.astype(float), np.zeros(features.shape)
+        shifted = features - self._origin
+        self.counts[name] = self.counts.get(name, 0) + 1
+        self._sums[name] = self._sums.get(name, 0) + shifted
+        self._squares += shifted**2
+
+    def mean(self, name: str) -> Array:
+        return np.asarray(self._origin + self._sums[name] / self.counts[name])
+
+    def r_squared(self) -> Array:
+        common = sum(self._sums.values()) ** 2 / sum(self.counts.values())
+        between = sum(x**2 / self.counts[name] for name, x in self._sums.items()) - common
+        total = self._squares - common
+        return np.asarray(np.divide(between, total, np.zeros_like(total), where=total > 0))

@@ -1,0 +1,131 @@
+"""Sections on what was recorded: runs, settings and notes."""
+
+import json
+import re
+from collections.abc import Iterator
+
+from bciloop.errors import InputError, warn
+from bciloop.parameters import ParameterRecord
+from bciloop.recording import Recording
+from bciloop.text import read_text
+from bciloop_launch.report.markup import Html, element, folded, paragraph, table
+from bciloop_launch.report.study import Study
+
+_MAX_SHOWN_CHARACTERS = 160
+_MAX_COMPARED_RUNS = 6
+_MAX_NOTES_BYTES = 16 << 20
+_PRIVATE_NAME = re.compile(
+    r".*(Directory|Folder|Path|File|FileName|FileInitials|Address|IP|Port|Host|Server|Password)"
+    r"|Subject(Name|ID)|ID_.*|DecoderModel|.*Memory",
+    re.IGNORECASE,
+)
+_PLACE = re.compile(r"\\|(^|[\s=])(~|\.{0,2})/\w|\w/[\w-]+[/.][a-z]|://|\b\d{1,3}(\.\d{1,3}){3}\b")
+
+
+def runs(study: Study) -> Iterator[Html]:
+    rows = [
+        (
+            number,
+            x.path.name,
+            _origin(x),
+            len(x.signal_channels),
+            f"{x.sampling_rate:g} Hz",
+            f"{x.samples / x.sampling_rate:.1f} s",
+            x.parameters.text("StorageTime"),
+        )
+        for number, x in enumerate(study.recordings, 1)
+    ]
+    yield table(("Run", "File", "Origin", "Channels", "Rate", "Length", "Stored"), rows)
+    if trials := study.found_trials:
+        counts = dict(zip(trials.names, trials.counts.tolist(), strict=True))
+        window = trials.window
+        study.facts |= {
+            "trials": len(trials),
+            "classes": counts,
+            "window": [window.start, window.stop],
+        }
+        yield paragraph(
+            f"{len(trials)} trials, from {window.start:g} to {window.stop:g} s after their events:"
+            f" {', '.join(f'{count} of {name}' for name, count in counts.items())}."
+            " Choose others with --label and --window."
+        )
+
+
+def _origin(recording: Recording) -> str:
+    parameters = recording.parameters
+    if "SignalSourceParts" in parameters:
+        source = parameters["SignalSourceParts"].value[0][1]
+        return {"simulator": "simulated", "playback": "played from a file"}.get(source, "recorded")
+    generated = "SignalGenerator" in str([x.section for x in parameters.values()])
+    return "simulated" if generated else "not stated"
+
+
+def settings(study: Study) -> Iterator[Html]:
+    headers = [
+        {name: x for name, x in recording.parameters.items() if _may_be_shown(x)}
+        for recording in study.recordings
+    ]
+    names = list(dict.fromkeys(name for header in headers for name in header))
+    if not names:
+        raise InputError("only .dat files hold settings")
+    same, different = [], []
+    for name in names:
+        records = [header.get(name) for header in headers]
+        values = [x.value if x else None for x in records]
+        if records[0] and all(value == values[0] for value in values):
+            same.append(("".join(records[0].section[:1]), name, _brief(records[0])))
+        else:
+            different.append((name, *(_brief(x) if x else "(absent)" for x in records)))
+    heads = [f"Run {number}" for number in range(1, len(headers) + 1)]
+    if different:
+        yield element("h3", "Where the runs differ")
+        for first in range(0, len(heads), _MAX_COMPARED_RUNS):
+            part = slice(first, first + _MAX_COMPARED_RUNS)
+            yield table(("Parameter", *heads[part]), ((x[0], *x[1:][part]) for x in different))
+    elif len(headers) > 1:
+        yield paragraph("The runs do not differ in any setting shown here.")
+    title = f"{len(same)} settings" + " that all runs share" * (len(headers) > 1)
+    yield folded(title, table(("Section", "Parameter", "Value"), sorted(same)))
+    yield paragraph(
+        "Long values are cut short. Left out: the section System, subject names, files, folders,"
+        " addresses, models and what filters remember."
+    )
+
+
+def _may_be_shown(record: ParameterRecord) -> bool:
+    return not (
+        "".join(record.section[:1]).lower() == "system"
+        or _PRIVATE_NAME.fullmatch(record.base_name)
+        or _PLACE.search(_brief(record))
+    )
+
+
+def _brief(record: ParameterRecord) -> str:
+    rows = [" ".join(x if isinstance(x, str) else "(matrix)" for x in row) for row in record.rows]
+    text = ("; " if record.dimensions == 2 else " ").join(rows)
+    if len(text) <= _MAX_SHOWN_CHARACTERS:
+        return text
+    return f"{text[:_MAX_SHOWN_CHARACTERS]}... ({record.shape[0]} x {record.shape[1]} values)"
+
+
+def notes(study: Study) -> Iterator[Html]:
+    rows = [(n, *note) for n, x in enumerate(study.recordings, 1) for note in _read_notes(x)]
+    heads = ("Run", "Time", "Into the run", "Note")
+    yield table(heads, rows) if rows else paragraph("No notes lie beside these files.")
+
+
+def _read_notes(recording: Recording) -> Iterator[tuple[str, str, str]]:
+    path = recording.path.with_suffix(".notes.jsonl")
+    try:
+        lines = read_text(path, _MAX_NOTES_BYTES).split("\n") if path.exists() else []
+    except InputError as error:
+        warn(str(error))
+        return
+    for number, line in enumerate(lines, 1):
+        try:
+            if line.strip():
+                note = json.loads(line)
+                when = "" if note["seconds"] is None else f"{note['seconds']:.1f} s"
+                yield note["time"], when, note["text"]
+        except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
+            warn(f"{path.name}, line {number}: is not a note, and is left out")

@@ -1,0 +1,94 @@
+"""Sections with a curve for each class: averages and spectra."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special
+
+from bciloop.errors import InputError
+from bciloop.signals import canonical_channel
+from bciloop_launch.report.features import Features
+from bciloop_launch.report.markup import Html, colour, panels, picture
+from bciloop_launch.report.study import Study
+
+_STANDARD_CHANNELS = ("c3", "cz", "c4")
+_SHOWN_CHANNELS = 6
+_COLUMNS = 3
+
+
+def averages(study: Study) -> Iterator[Html]:
+    yield _class_curves(study, study.time_courses, "Class averages")
+
+
+def spectra(study: Study) -> Iterator[Html]:
+    if study.found_trials:
+        yield _class_curves(study, study.spectra, "Class spectra")
+        return
+    figure, (axes,) = panels(1, 1, 3.2)
+    for run, survey in enumerate(study.surveys):
+        dead = survey.lasting("flat", "no data")
+        alive = survey.spectra[[name not in dead for name in survey.channels]]
+        if len(alive):
+            axes.plot(survey.frequencies, alive.T, colour(run), lw=0.5, alpha=0.35)
+            axes.plot(
+                survey.frequencies,
+                np.median(alive, axis=0),
+                colour(run),
+                lw=2,
+                label=f"run {run + 1}",
+            )
+    if not axes.lines:
+        raise InputError("every channel is flat or lacks data")
+    axes.set(xlabel="Hz", ylabel="dB")
+    figure.legend(loc="outside right upper")
+    caption = "With no trials to compare: each channel's spectrum (thin) and their median (thick)."
+    yield picture(figure, "Spectra of whole runs", caption)
+
+
+def _class_curves(study: Study, features: Features, description: str) -> Html:
+    trials = study.trials
+    channels, choice = _choose_channels(study, features)
+    columns = 2 if len(channels) == 4 else min(_COLUMNS, len(channels))
+    rows = -(-len(channels) // columns)
+    figure, grid = panels(rows, columns, 0.5 + 2.2 * rows)
+    present = np.flatnonzero(trials.counts).tolist()
+    for axes, channel in zip(grid, channels, strict=False):
+        for index in present:
+            values = features.values[trials.classes == index, channel]
+            mean, count = values.mean(axis=0), len(values)
+            axes.plot(features.positions, mean, colour(index), lw=1.1)
+            if count > 1:
+                half = special.stdtrit(count - 1, 0.975) * values.std(axis=0, ddof=1) / count**0.5
+                axes.fill_between(
+                    features.positions,
+                    mean - half,
+                    mean + half,
+                    color=colour(index),
+                    alpha=0.18,
+                    lw=0,
+                )
+        unit = study.units[channel]
+        axes.set(title=trials.channels[channel], xlabel=features.axis, xmargin=0)
+        axes.set_ylabel(unit if features.unit == "s" else f"dB re 1 {unit}²/Hz")
+    for axes in grid[len(channels) :]:
+        axes.remove()
+    legend = [f"{trials.names[index]} (n = {trials.counts[index]})" for index in present]
+    figure.legend(grid[0].lines, legend, loc="outside upper center", ncols=4)
+    bands = "Bands are 95 % confidence intervals of the mean, for each point by itself."
+    return picture(figure, description, f"{features.method} {bands} {choice}")
+
+
+def _choose_channels(study: Study, features: Features) -> tuple[list[int], str]:
+    names = study.trials.channels
+    if len(names) <= _SHOWN_CHANNELS:
+        return list(range(len(names))), ""
+    plain = [canonical_channel(name) for name in names]
+    fixed = [plain.index(name) for name in _STANDARD_CHANNELS if name in plain]
+    ranked = [x for x, _ in features.strongest(_SHOWN_CHANNELS)]
+    others = [x for x in ranked if x not in fixed][: _SHOWN_CHANNELS - len(fixed)]
+    if not study.comparable:
+        return fixed + others, f"{_SHOWN_CHANNELS} of {len(names)} channels are shown."
+    return fixed + others, (
+        f"{', '.join(names[x] for x in others)} were picked from {len(names)} channels for their r²"
+        " in these same trials, so their differences look larger than they will in new data."
+    )

@@ -1,0 +1,121 @@
+"""What was decided in each trial: by the run itself, or afterwards by a model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bciloop import statistics
+from bciloop.errors import abridge, warn
+from bciloop.recording import Recording, state_stretches
+from bciloop.system import NO_DECISION
+from bciloop_processing.training.evaluation import Evaluation
+
+
+class Outcome(NamedTuple):
+    """`target` and `result` index `Outcomes.classes`; one past the last is no result."""
+
+    run: int
+    sample: int
+    target: int
+    result: int
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    key: str
+    title: str
+    classes: list[str]
+    no_result: str
+    trials: list[Outcome]
+    seen_in_training: int = 0
+
+    def score(self, run: int | None = None) -> dict[str, Any]:
+        """A trial without a result is a miss."""
+        _, _, targets, results = np.array([x for x in self.trials if run in (None, x.run)]).T
+        count = len(self.classes)
+        figures = statistics.score(targets, results, count + 1, 1)
+        del figures["bits_per_minute"], figures["seconds_a_trial"]
+        return figures | {
+            "hits": int((targets == results).sum()),
+            "chance": max(figures["chance"], 1 / count),
+            "above_chance": figures["above_chance"] and not self.seen_in_training,
+            "confusion": figures["confusion"][:count],
+        }
+
+
+def model_outcomes(evaluation: Evaluation, name: str) -> Outcomes:
+    trials = evaluation.trials
+    columns = (trials.runs, trials.onsets, trials.classes, evaluation.probabilities.argmax(axis=1))
+    rows = [Outcome(*row) for row in np.column_stack(columns).tolist()]
+    title = f"Decisions of the model {name}, made afterwards"
+    return Outcomes("model", title, trials.names, "", rows, evaluation.seen_in_training)
+
+
+def recorded_outcomes(recordings: Sequence[Recording]) -> list[Outcomes]:
+    kinds = (
+        ("feedback", "Results during the run (TargetCode, ResultCode)", "time-out", _results),
+        ("online", "Decisions of the run's own model (TargetCode, Decision)", "void", _decisions),
+    )
+    found = []
+    for key, title, no_result, read in kinds:
+        runs = [read(x) if "TargetCode" in x.states else [] for x in recordings]
+        rows = [(run, *row) for run, listed in enumerate(runs) for row in listed]
+        if not rows:
+            continue
+        if lacking := [x.path.name for x, run in zip(recordings, runs, strict=True) if not run]:
+            warn(f"{title}: there are none in {abridge(lacking)}")
+        codes = sorted({code for row in rows for code in row[2:]} - {0})
+        index = {code: place for place, code in enumerate([*codes, 0])}
+        trials = [Outcome(run, at, index[cue], index[result]) for run, at, cue, result in rows]
+        found.append(Outcomes(key, title, [f"target {x}" for x in codes], no_result, trials))
+    return found
+
+
+def _results(recording: Recording) -> list[tuple[int, int, int]]:
+    """Each trial's first sample, target, and result or 0."""
+    states = recording.states
+    if "ResultCode" not in states:
+        return []
+    targets, results = states["TargetCode"], states["ResultCode"]
+    if not (results.any() or "CursorPosX" in states):
+        return []  # cues without feedback, and not a run of nothing but time-outs
+    cues = [x for x in state_stretches("", targets) if targets[x.sample]]
+    given = np.flatnonzero((np.diff(results, prepend=0) != 0) & (results != 0))
+    feedback = states.get("Feedback", targets)
+    rows = []
+    for cue, end in zip(cues, [*(x.sample for x in cues[1:]), recording.samples], strict=False):
+        # A result is stored with the block after its own, which may be the next trial's first.
+        own = given[(given > cue.sample) & (given <= end)]
+        unfinished = feedback[-1] or not feedback[cue.sample :].any()
+        if not len(own) and cue.sample + cue.duration == recording.samples and unfinished:
+            warn(f"{recording.path}: ends within its last trial, which has no result to count")
+        else:
+            result = int(results[own[0]]) if len(own) else 0
+            rows.append((cue.sample, int(targets[cue.sample]), result))
+    return rows
+
+
+def _decisions(recording: Recording) -> list[tuple[int, int, int]]:
+    """As `_results`. A decision may come after the next trial has begun, so they pair in order."""
+    states = recording.states
+    if "Decision" not in states or "TrialStart" not in states:
+        return []
+    seen = np.arange(recording.samples)
+    if "Bypassed" in states:  # such blocks only repeat the states before them
+        seen = seen[states["Bypassed"] == 0]
+    starts = seen[np.diff(states["TrialStart"][seen].astype(int), prepend=0) > 0]
+    decided = states["Decision"][seen[:: int(float(recording.parameters["SampleBlockSize"]))]]
+    decided = decided[decided != 0]
+    rows = [
+        (start, int(states["TargetCode"][start]), 0 if result == NO_DECISION else result)
+        for start, result in zip(starts.tolist(), decided.tolist(), strict=False)
+        if states["TargetCode"][start]
+    ]
+    if len(rows) < len(starts):
+        warn(
+            f"{recording.path}: {len(starts) - len(rows)} of {len(starts)} trials have no target,"
+            " or were not decided before the file ends; they are not counted"
+        )
+    return rows

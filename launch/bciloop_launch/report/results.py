@@ -1,0 +1,141 @@
+"""Sections on how well it worked: confusion matrix, learning curve and the list of trials."""
+
+import csv
+import io
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from bciloop.errors import InputError
+from bciloop_launch.report.markup import (
+    Html,
+    caution,
+    colour,
+    download,
+    element,
+    folded,
+    panels,
+    paragraph,
+    picture,
+    table,
+)
+from bciloop_launch.report.outcomes import Outcomes
+from bciloop_launch.report.study import Study
+
+_MAX_LISTED_TRIALS = 500
+
+
+def _require_outcomes(study: Study) -> list[Outcomes]:
+    if not study.outcomes:
+        raise InputError(
+            "the files hold no feedback results. Give --model FILE for a model's decisions"
+        )
+    return study.outcomes
+
+
+def confusion(study: Study) -> Iterator[Html]:
+    for outcomes in _require_outcomes(study):
+        score, classes = outcomes.score(), outcomes.classes
+        columns = [*classes, outcomes.no_result] if outcomes.no_result else classes
+        matrix = [row[: len(columns)] for row in score["confusion"]]
+        study.facts.setdefault("results", {})[outcomes.key] = score | {
+            "confusion": matrix,
+            "columns": columns,
+            "seen_in_training": outcomes.seen_in_training,
+        }
+        yield element("h3", outcomes.title)
+        rows = ((name, *row) for name, row in zip(classes, matrix, strict=True))
+        yield table(("Wanted (rows) and result", *columns), rows, "matrix")
+        yield paragraph(
+            f"{score['hits']} of {score['trials']} trials were hits ({score['accuracy']:.0%})."
+            f" Balanced accuracy (the classes' mean hit rate) is {_balanced(score)}; chance is"
+            f" {score['chance']:.0%}."
+            + f" A {outcomes.no_result} counts as a miss."
+            * bool(outcomes.no_result)
+        )
+        if outcomes.seen_in_training:
+            yield caution(
+                f"The model was trained on {outcomes.seen_in_training} of these trials, so this"
+                " says nothing about new ones."
+            )
+        elif score["above_chance"]:
+            yield paragraph("This is better than chance.")
+        else:
+            yield caution("This cannot be told from chance.")
+
+
+def _balanced(score: dict[str, Any]) -> str:
+    low, high = score["balanced_ci95"]
+    return f"{score['balanced_accuracy']:.0%} (95 % interval {low:.0%} to {high:.0%})"
+
+
+def learning_curve(study: Study) -> Iterator[Html]:
+    for outcomes in _require_outcomes(study):
+        if len(study.recordings) < 2:
+            raise InputError("this needs two or more runs: give their files in order")
+        scores = {run + 1: outcomes.score(run) for run in sorted({x.run for x in outcomes.trials})}
+        means, intervals, chance = (
+            100 * np.array([x[key] for x in scores.values()])
+            for key in ("balanced_accuracy", "balanced_ci95", "chance")
+        )
+        runs = list(scores)
+        figure, (axes,) = panels(1, 1, 2.8)
+        axes.errorbar(
+            runs,
+            means,
+            np.abs(intervals.T - means),
+            fmt="o-",
+            color=colour(0),
+            capsize=3,
+            clip_on=False,
+        )
+        axes.hlines(chance, np.subtract(runs, 0.5), np.add(runs, 0.5), "grey", "dashed")
+        axes.set(xlabel="run", ylabel="balanced accuracy, %", ylim=(0, 100))
+        axes.set_xticks(runs[:: 1 + len(runs) // 30])
+        yield element("h3", outcomes.title)
+        caption = "Runs in the order given, with 95 % intervals. The dashed line is chance."
+        yield picture(figure, "Accuracy of each run", caption)
+        if outcomes.seen_in_training:
+            yield caution("Runs that the model was trained on look too good.")
+        rows = [(run, x["trials"], x["hits"], _balanced(x)) for run, x in scores.items()]
+        yield table(("Run", "Trials", "Hits", "Balanced accuracy"), rows)
+
+
+def trial_list(study: Study) -> Iterator[Html]:
+    entries: dict[tuple[int, int], dict[str, object]] = defaultdict(dict)
+    if study.found_trials or not study.outcomes:
+        trials, paths = study.trials, [x.path for x in study.recordings]
+        places = [paths.index(path) for path in trials.files]
+        for run, onset, index in zip(trials.runs, trials.onsets, trials.classes, strict=True):
+            entries[places[run], int(onset)]["class"] = trials.names[index]
+    for outcomes in study.outcomes:
+        names = [*outcomes.classes, outcomes.no_result]
+        for x in outcomes.trials:
+            entries[x.run, x.sample] |= {
+                f"{outcomes.key}_target": names[x.target],
+                f"{outcomes.key}_result": names[x.result],
+                f"{outcomes.key}_hit": int(x.target == x.result),
+            }
+    columns = list(dict.fromkeys(column for entry in entries.values() for column in entry))
+    heads = ["run", "file", "sample", "seconds", *columns]
+    rows: list[Sequence[object]] = []
+    for (run, sample), entry in sorted(entries.items()):
+        recording = study.recordings[run]
+        seconds = round(sample / recording.sampling_rate, 4)
+        rows.append(
+            [run + 1, recording.path.name, sample, seconds, *(entry.get(x, "") for x in columns)]
+        )
+    text = io.StringIO()
+    csv.writer(text).writerows([list(map(_as_text, row)) for row in (heads, *rows)])
+    content = text.getvalue().encode("utf-8-sig", "replace")  # Excel needs the byte-order mark
+    yield download("trials.csv", f"Download all {len(rows)} trials as CSV", "text/csv", content)
+    title = "Every trial" if len(rows) <= _MAX_LISTED_TRIALS else f"The first {_MAX_LISTED_TRIALS}"
+    yield folded(title, table(heads, rows[:_MAX_LISTED_TRIALS]))
+
+
+def _as_text(cell: object) -> object:
+    """A spreadsheet would run text that starts like a formula."""
+    risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if risky else cell

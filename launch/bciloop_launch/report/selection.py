@@ -1,0 +1,72 @@
+"""Choosing trials to show, more boldly than training may: a poor guess here harms no one."""
+
+import copy
+from collections.abc import Sequence
+
+import numpy as np
+
+from bciloop.errors import InputError, abridge, warn
+from bciloop.recording import Recording
+from bciloop.signals import canonical_channel
+from bciloop.trials import Label, Trials, Window, cut_trials, find_events, guess_labels
+
+_EVOKED = Window(0, 0.8)
+_SUSTAINED = Window(0, 3)
+
+
+def select_trials(
+    recordings: Sequence[Recording], labels: Sequence[Label], window: Window | None, dead: set[str]
+) -> Trials:
+    """Files without the events, and the `dead` channels, are left out with a warning."""
+    if not labels:
+        recordings = [_by_stimulus_type(x) for x in recordings]
+        labels = _classes(recordings)
+    found = [[event for event, _ in find_events(x, labels)] for x in recordings]
+    if not any(found):
+        return cut_trials(recordings, labels, window)  # which says what events there are
+    if empty := [x.path.name for x, events in zip(recordings, found, strict=True) if not events]:
+        warn(f"no trial of these classes is in {abridge(empty)}")
+    recordings = [x for x, events in zip(recordings, found, strict=True) if events]
+    if dead:
+        warn(f"trials leave out the flat or empty channels {abridge(sorted(dead))}")
+        recordings = [_without(x, dead) for x in recordings]
+    rate = recordings[0].sampling_rate
+    lasting = np.percentile([x.duration for events in found for x in events], 10, method="lower")
+    if not window and not recordings[0].is_cut and lasting < rate:
+        steps = np.concatenate([np.diff([x.sample for x in events]) for events in found])
+        window = _SUSTAINED if len(steps) and np.median(steps) > _SUSTAINED.stop * rate else _EVOKED
+        warn(f"the events do not show how long a trial lasts, so --window {window} is assumed")
+    return cut_trials(recordings, labels, window)
+
+
+def _classes(recordings: Sequence[Recording]) -> list[Label]:
+    codes = {event.code for x in recordings for event in x.events}
+    cues = {code for code in codes if code.startswith("TargetCode:")} or codes
+    return [Label(code, (code,)) for code in cues] if len(cues) == 1 else guess_labels(recordings)
+
+
+def _by_stimulus_type(recording: Recording) -> Recording:
+    """Where stimuli are marked as attended, that is the contrast, and not which stimulus it was."""
+    stimuli = [event for event in recording.events if event.code.startswith("StimulusCode:")]
+    if not (stimuli and "StimulusType" in recording.states):
+        return recording
+    attended = recording.states["StimulusType"][[event.sample for event in stimuli]]
+    if attended.all() or not attended.any():
+        return recording
+    recoded = copy.copy(recording)
+    recoded.events = [
+        event._replace(code="target" if wanted else "non-target")
+        for event, wanted in zip(stimuli, attended, strict=True)
+    ]
+    recoded.class_codes = {name: name for name in ("target", "non-target")}
+    return recoded
+
+
+def _without(recording: Recording, channels: set[str]) -> Recording:
+    unwanted, reduced = set(map(canonical_channel, channels)), copy.copy(recording)
+    reduced.trigger_channels |= {
+        name for name in recording.channel_names if canonical_channel(name) in unwanted
+    }
+    if not reduced.signal_channels:
+        raise InputError(f"{recording.path}: every channel is flat or lacks data")
+    return reduced

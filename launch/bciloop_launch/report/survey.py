@@ -1,0 +1,76 @@
+"""Each channel's quality and spectrum, from stretches spread over a recording."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from bciloop.errors import InputError
+from bciloop.quality import check_channels
+from bciloop.recording import Recording
+from bciloop.signals import Array
+from bciloop.statistics import decibel_spectra
+
+MAX_STRETCHES = 60
+STRETCH_SECONDS = 2
+LASTING_SHARE = 0.25
+_MIN_SAMPLES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Medians over the stretches, for the signal channels; `spectra` is channels x frequencies."""
+
+    channels: list[str]
+    amplitudes: Array
+    line_noise: Array
+    faults: list[dict[str, float]]
+    """For each channel, the share of the stretches that have each fault."""
+    frequencies: Array
+    spectra: Array
+
+    def lasting(self, *kinds: str) -> list[str]:
+        """The channels that often have one of these faults, or any fault if none is named."""
+        return [
+            name
+            for name, faults in zip(self.channels, self.faults, strict=True)
+            if any(faults.get(kind, 0) >= LASTING_SHARE for kind in kinds or faults)
+        ]
+
+
+def unit_of(recording: Recording, channel: str) -> str:
+    unit = recording.units[recording.channel_names.index(channel)]
+    return f"µ{unit}" if unit else "no unit"
+
+
+def take_survey(recording: Recording) -> Survey:
+    rate, names = recording.sampling_rate, recording.signal_channels
+    length = min(recording.samples, max(_MIN_SAMPLES, round(STRETCH_SECONDS * rate)))
+    if length < _MIN_SAMPLES or not names:
+        raise InputError(
+            f"{recording.path}: has {len(names)} signal channels and {recording.samples} samples,"
+            " too little to report on"
+        )
+    starts = list(range(0, recording.samples - length + 1, length))
+    if recording.is_cut:  # the joins between trials are no signal
+        starts = [event.sample for event in recording.events]
+        length = min(length, *(event.duration for event in recording.events))
+    picked = [i for i, name in enumerate(recording.channel_names) if name in names]
+    in_microvolts = [unit_of(recording, name) == "µV" for name in names]
+    checks, spectra = [], []
+    for place in np.linspace(0, len(starts) - 1, min(len(starts), MAX_STRETCHES)).round():
+        data = recording.read(starts[int(place)], starts[int(place)] + length)[picked].astype(float)
+        checks.append(check_channels(data, rate, in_microvolts))
+        frequencies, power = decibel_spectra(np.where(np.isfinite(data), data, 0), rate)
+        spectra.append(power)
+    faults = [
+        Counter(x for check in row for x in check.faults) for row in zip(*checks, strict=True)
+    ]
+    return Survey(
+        names,
+        np.median([[x.amplitude for x in row] for row in checks], axis=0),
+        np.median([[x.line_noise for x in row] for row in checks], axis=0),
+        [{fault: count / len(checks) for fault, count in x.items()} for x in faults],
+        frequencies,
+        np.median(spectra, axis=0),
+    )
