@@ -45,6 +45,8 @@ class Event:
     kind: Kind
     data: Any = None
     role: Role | None = None
+    block: int | None = None
+    """Of a source signal during a run: its number, unless samples were lost just before it."""
 
 
 @dataclass(frozen=True)

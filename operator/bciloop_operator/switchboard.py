@@ -45,6 +45,7 @@ class Switchboard:
         self._events: deque[Event] = deque()
         self._leaving: dict[Slot, float] = {}
         self._plotted: dict[str, SignalProperties] = {}
+        self._numbered: int | None = None
         self._finish_by: float | None = None
         self._closing = False
         self._thread = threading.Thread(target=self._serve, name="operator", daemon=True)
@@ -243,7 +244,11 @@ class Switchboard:
             case m.PropertiesMessage(properties, label):
                 self._plotted[str(label)] = properties
             case m.SignalMessage(data, label) if label in self._plotted:
-                self.emit("signal", (label, Signal(data, self._plotted[str(label)])), slot.role)
+                signal = Signal(data, self._plotted[str(label)])
+                self._events.append(Event("signal", (label, signal), slot.role, self._numbered))
+                self._numbered = None
+            case m.Extension() if message.kind == "plotted":
+                self._numbered = int(message["block"])
             case m.Memo(_, text):
                 self.log("info", text.strip(), slot.role)
             case m.Status(number, text):

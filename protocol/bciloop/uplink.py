@@ -8,7 +8,7 @@ import numpy as np
 
 from bciloop.framing import encode
 from bciloop.links import Link
-from bciloop.messages import Message, PropertiesMessage, SignalMessage
+from bciloop.messages import Extension, Message, PropertiesMessage, SignalMessage
 from bciloop.signals import Signal, SignalProperties
 
 _BATCH_SECONDS = 0.04
@@ -57,7 +57,7 @@ class Uplink:
         self.watched = set(labels)
         self._plotted.clear()
 
-    def plot(self, now: float, label: str, signal: Signal) -> None:
+    def plot(self, now: float, label: str, signal: Signal, block: int | None = None) -> None:
         """Post a block of a watched signal; a very dense time series is thinned out."""
         properties = signal.properties
         step = _thinning(properties)
@@ -69,7 +69,8 @@ class Uplink:
                     properties.elements // step, unit.gain * step, unit.symbol
                 )
             self.send(PropertiesMessage(replace(properties, name=label), label))
-        self.post(now, SignalMessage(signal.data[:, ::step].astype(np.float32), label))
+        number = () if block is None else (Extension("plotted", block=block),)
+        self.post(now, *number, SignalMessage(signal.data[:, ::step].astype(np.float32), label))
 
 
 def _thinning(properties: SignalProperties) -> int:

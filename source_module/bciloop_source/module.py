@@ -249,9 +249,9 @@ class SourceModule(Module):
             self._impedances_due = block.acquired + 1
             self.uplink.post(block.acquired, m.Extension("impedances", ohms=list(ohms)))
         if system.SOURCE_LABEL in self.uplink.watched:
-            self.uplink.plot(
-                block.acquired, system.SOURCE_LABEL, self._passive.calibrate(block.raw)
-            )
+            signal = self._passive.calibrate(block.raw)
+            number = block.index if run and not block.lost_before else None
+            self.uplink.plot(block.acquired, system.SOURCE_LABEL, signal, number)
 
     def _warn_of_gaps(self, run: Run, block: Block) -> None:
         if block.lost_before:

@@ -1,6 +1,6 @@
 """The plots of watched signals, a tab each."""
 
-from PyQt5.QtWidgets import QTabWidget
+from PyQt5.QtWidgets import QTabBar, QTabWidget, QWidget
 
 from bciloop.system import SOURCE_LABEL
 from bciloop_operator.console.feed import Feed
@@ -27,6 +27,13 @@ class PlotTabs(QTabWidget):
             self.plots[label] = SignalPlot()
             self.addTab(self.plots[label], "All channels" if label == SOURCE_LABEL else label)
         self.setCurrentWidget(self.plots[label])
+
+    def add_fixed(self, panel: QWidget, title: str) -> None:
+        """A tab that cannot be closed."""
+        index = self.addTab(panel, title)
+        if bar := self.tabBar():
+            for side in (QTabBar.ButtonPosition.LeftSide, QTabBar.ButtonPosition.RightSide):
+                bar.setTabButton(index, side, None)
 
     def _close_tab(self, index: int) -> None:
         plot = self.widget(index)

@@ -8,6 +8,7 @@ from PyQt5.QtWidgets import QDockWidget, QMainWindow, QMessageBox, QWidget
 
 from bciloop.component import describe
 from bciloop.errors import RunError
+from bciloop_operator.console.averages import AveragesPanel
 from bciloop_operator.console.cards import ModulesPanel
 from bciloop_operator.console.control_bar import ControlBar
 from bciloop_operator.console.feed import Feed
@@ -37,6 +38,8 @@ class ConsoleWindow(QMainWindow):
         self.plots, self.graph, self.modules = PlotTabs(feed), GraphPanel(feed), ModulesPanel(feed)
         self.signal_check, self.timing = SignalCheck(feed), TimingPanel(feed)
         self.trials, self.states, self.log = TrialsPanel(feed), StateTraces(feed), LogPanel(feed)
+        self.averages = AveragesPanel(feed)
+        self.plots.add_fixed(self.averages, "Class averages")
         self.setup = SetupDialog(feed, self)
         self._arrange()
         self.session_bar.session_chosen.connect(self._open_session)

@@ -1,0 +1,65 @@
+"""Cutting trials out of live blocks, of which some may never arrive."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bciloop.signals import Array
+
+_SPARE_SECONDS = 3.0
+
+
+class Epochs:
+    """Signal and cues come separately and meet by block number. A trial with a gap is dropped."""
+
+    def __init__(self, seconds: float, rate: float, block_size: int) -> None:
+        self._size, self._length = block_size, max(2, round(seconds * rate))
+        self._kept_blocks = round((seconds + _SPARE_SECONDS) * rate / block_size) + 4
+        self.dropped = 0
+        self._restart()
+
+    def _restart(self) -> None:
+        """Block numbers begin again with each run."""
+        self._blocks: dict[int, Array] = {}
+        self._waiting: list[tuple[int, str]] = []
+        self._last_signal = self._last_cues = -1
+        self._code = 0
+
+    def add_signal(self, block: int, data: Array) -> None:
+        if block <= self._last_signal:
+            self._restart()
+        self._blocks[block], self._last_signal = data, block
+
+    def add_cues(self, block: int, codes: Array, name: str, delayed: bool) -> None:
+        """A trial of the class `name` starts where `codes`, one a sample, turns to a new value.
+
+        Codes that are `delayed` were set by the task, and hold during the block after this one.
+        """
+        if block <= self._last_cues:
+            self._restart()
+        changes = np.flatnonzero((np.diff(codes, prepend=self._code) != 0) & (codes != 0))
+        for sample in changes.tolist():
+            if sample == 0 and block != self._last_cues + 1:
+                self.dropped += 1  # it began somewhere in the gap
+            else:
+                start = (block + delayed) * self._size + sample * self._size // len(codes)
+                self._waiting.append((start, name))
+        self._last_cues, self._code = block, int(codes[-1])
+
+    def finished(self) -> Iterator[tuple[str, Array]]:
+        """Each trial that has become complete: its class, and channels x samples."""
+        while self._waiting:
+            start, name = self._waiting[0]
+            first, offset = divmod(start, self._size)
+            needed = range(first, (start + self._length - 1) // self._size + 1)
+            if needed[-1] > self._last_signal:
+                break
+            del self._waiting[0]
+            if all(block in self._blocks for block in needed):
+                data = np.hstack([self._blocks[x] for x in needed])[:, offset:][:, : self._length]
+                if np.isfinite(data).all():
+                    yield name, data.astype(float)
+                    continue
+            self.dropped += 1
+        while len(self._blocks) > self._kept_blocks:
+            del self._blocks[next(iter(self._blocks))]
