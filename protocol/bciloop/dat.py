@@ -1,6 +1,8 @@
 """Reading and writing BCI2000 .dat files."""
 
+import re
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from pathlib import Path
 from types import TracebackType
 from typing import Self
@@ -9,10 +11,13 @@ import numpy as np
 
 from bciloop.dat_header import DatHeader, read_header
 from bciloop.errors import InputError, quote, warn
-from bciloop.parameters import ParameterSet
+from bciloop.parameters import ParameterSet, format_value
 from bciloop.quantities import leading_number, parse_gain, parse_quantity
-from bciloop.recording import Recording
+from bciloop.recording import Event, Recording, state_stretches
 from bciloop.signals import Array
+
+CODE_TABLE, CODE_TABLE_VERSION = "EventCodes", "EventCodesVersion"
+"""Parameters of a converted file: value n of a state EventCode1, 2 ... means the table's nth."""
 
 _WINDOW_BYTES = 8 << 20
 _MISSING_GAIN = "0.033"
@@ -43,6 +48,22 @@ class DatRecording(Recording):
             path, rate, names, samples, gains, offsets, units, parameters, _States(self)
         )
         self._window: tuple[int, Array] = 0, np.empty(0, self._record_type)
+
+    @cached_property
+    def events(self) -> list[Event]:
+        """Those of the states; in a converted file, with the codes that the original had."""
+        version = self.parameters.text(CODE_TABLE_VERSION)
+        if version not in ("", "1"):
+            raise InputError(f"{self.path}: its events need a newer version of bciloop")
+        has_table = version and CODE_TABLE in self.parameters
+        table = self.parameters[CODE_TABLE].strings if has_table else []
+        codes = {f":{number}": code for number, code in enumerate(table, 1)}
+        coded = [name for name in self.states if table and re.fullmatch(r"EventCode\d+", name)]
+        events = self.state_events(name for name in self.states if name not in coded)
+        for name in coded:
+            stretches = (x for x in state_stretches("", self.states[name]) if x.code != ":0")
+            events += [x._replace(code=codes.get(x.code, name + x.code)) for x in stretches]
+        return self.with_trigger_events(events)
 
     def records(self, start: int, stop: int) -> Array:
         """Samples as on disk, with the fields `signal` and `states`.
@@ -106,6 +127,14 @@ def calibration(parameters: ParameterSet, channels: int) -> tuple[Array, Array, 
     except InputError as error:
         raise InputError(f"{name}: {error}") from error
     return np.array([gain for gain, _ in gains]), np.array(offsets), [unit for _, unit in gains]
+
+
+def gain_texts(recording: Recording) -> list[str]:
+    """SourceChGain entries from which `calibration` gives the gains and units back."""
+    return [
+        format_value(float(gain)) + ("" if unit == "V" else f"mu{unit}")
+        for gain, unit in zip(recording.gains, recording.units, strict=True)
+    ]
 
 
 def channel_names(parameters: ParameterSet, channels: int) -> list[str]:

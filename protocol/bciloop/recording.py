@@ -15,6 +15,9 @@ from bciloop.signals import Array
 from bciloop.triggers import CODE_UNIT, is_clock, is_trigger
 
 MAX_EAGER_SIGNAL_BYTES = 1 << 30
+NO_UNIT = "AU"
+"""The unit of a channel whose numbers are kept as they are stored."""
+_MNE_TYPES = {"V": "eeg", "T": "mag", "T/m": "grad"}
 _MAX_CODES_A_STATE = 255
 # States that hold clocks, positions or bookkeeping, not events.
 _NOT_EVENTS = re.compile(
@@ -123,9 +126,13 @@ class Recording:
             import mne
         except ImportError as error:
             raise InputError("to_mne() needs MNE-Python: pip install mne") from error
-        types = [{"V": "eeg", "T": "mag"}.get(unit, "misc") for unit in self.units]
+        types = [_MNE_TYPES.get(unit, "misc") for unit in self.units]
+        factors = np.array([1.0 if unit == NO_UNIT else 1e-6 for unit in self.units])
+        for i, name in enumerate(self.channel_names):
+            if name in self.trigger_channels:
+                types[i], factors[i] = "misc" if is_clock(name) else "stim", 1.0
         info = mne.create_info(self.channel_names, self.sampling_rate, types)
-        raw = mne.io.RawArray(self.read() * 1e-6, info, verbose="error")
+        raw = mne.io.RawArray(self.read() * factors[:, None], info, verbose="error")
         onsets = [event.sample / self.sampling_rate for event in self.events]
         durations = [event.duration / self.sampling_rate for event in self.events]
         codes = [event.code for event in self.events]

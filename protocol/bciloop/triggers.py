@@ -6,7 +6,7 @@ CODE_UNIT = "Code"
 """The unit of such a channel. It marks the channel in any file that is made from it."""
 
 _CODES = (
-    r"status|sti|stim|stimulus|stimulation|stimtrak|trg|trig|triggers?|uppt|utrg|markers?|events?"
+    r"status|sti|stim|stimulus|stimulation|stimtrak|trg|trig|triggers?|uppt|udio|utrg|markers?|events?"
     r"|labels?|class|target|annotations?"
 )
 _CLOCKS = (

@@ -7,20 +7,23 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from bciloop.errors import abridge, warn
-from bciloop_launch.commands.options import AsJson
+from bciloop_launch.commands.options import AsJson, Rate, Unit
 from bciloop_launch.output import print_json, show
 
 if TYPE_CHECKING:
     from bciloop.recording import Recording
 
 _SCAN_UP_TO_VALUES = 1 << 29
+_SHOWN_CODES = 64
 
 
 def info(
-    file: Annotated[Path, typer.Argument(help="A recording or a .prm file.")],
+    file: Annotated[Path, typer.Argument(help="A recording, a .prm file or a model.")],
     events: Annotated[
         bool, typer.Option("--events", help="Count events even in a very large recording.")
     ] = False,
+    rate: Rate = None,
+    unit: Unit = "",
     as_json: AsJson = False,
 ) -> None:
     """Show what a file holds.
@@ -31,19 +34,31 @@ def info(
         _parameter_file(file, as_json)
         return
     from bciloop.formats import open_recording
+    from bciloop_processing.model import is_model
 
-    facts = _describe(open_recording(file), events)
+    if is_model(file):
+        _model(file, as_json)
+        return
+    facts = _describe(open_recording(file, rate, unit), events)
     if as_json:
         print_json(facts)
         return
     length = f"{facts['seconds']:.1f} s, {facts['samples']} samples"
     show(f"{file}: {length} at {facts['sampling_rate']:g} Hz")
     show(f"channels ({len(facts['channels'])}): {abridge(facts['channels'], 64)}")
-    show(f"states: {' '.join(facts['states']) or 'none'}")
-    show("events: " + (", ".join(f"{code} x{n}" for code, n in facts["events"].items()) or "none"))
+    if facts["trigger_channels"]:
+        show(f"codes or clocks, hidden from decoders: {abridge(facts['trigger_channels'])}")
+    if facts["states"]:
+        show(f"states: {' '.join(facts['states'])}")
+    counts = [f"{code} x{n}" for code, n in facts["events"].items()]
+    more = f" ... ({len(counts)} codes; --json lists them)" * (len(counts) > _SHOWN_CODES)
+    show(f"events: {', '.join(counts[:_SHOWN_CODES]) or 'none'}{more}")
+    if facts["classes"]:
+        show("classes: " + ", ".join(f"{name}={code}" for name, code in facts["classes"].items()))
     for module, parts in facts["parts"].items():
         show(f"{module}: {' > '.join(parts)}")
-    show(f"parameters: {len(facts['parameters'])} (--json lists them)")
+    if facts["parameters"]:
+        show(f"parameters: {len(facts['parameters'])} (--json lists them)")
 
 
 def _describe(recording: "Recording", all_events: bool) -> dict[str, Any]:
@@ -58,6 +73,9 @@ def _describe(recording: "Recording", all_events: bool) -> dict[str, Any]:
     parts = {role.word: recorded_parts(recording.parameters, role) for role in Role}
     return {
         "channels": recording.channel_names,
+        "units": recording.units,
+        "trigger_channels": [x for x in recording.channel_names if x in recording.trigger_channels],
+        "classes": dict(recording.class_codes),
         "sampling_rate": recording.sampling_rate,
         "samples": recording.samples,
         "seconds": recording.samples / recording.sampling_rate,
@@ -66,6 +84,14 @@ def _describe(recording: "Recording", all_events: bool) -> dict[str, Any]:
         "parts": {word: [part.name for part in listed] for word, listed in parts.items() if listed},
         "parameters": {name: record.value for name, record in recording.parameters.items()},
     }
+
+
+def _model(file: Path, as_json: bool) -> None:
+    from bciloop_launch.commands.training import show_model
+    from bciloop_launch.training_output import describe_model
+    from bciloop_processing.model import read_model
+
+    (print_json if as_json else show_model)(describe_model(read_model(file)))
 
 
 def _parameter_file(file: Path, as_json: bool) -> None:

@@ -1,4 +1,4 @@
-"""What the readers share: a cached window of samples, units, and gaps in time stamps."""
+"""What the readers share: a cached window of samples, units, errors and warnings."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -9,12 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from bciloop.errors import InputError, abridge, quote, warn
-from bciloop.recording import Event, Recording
+from bciloop.recording import NO_UNIT, Event, Recording
 from bciloop.signals import Array
 from bciloop.triggers import CODE_UNIT, is_trigger
-
-NO_UNIT = "AU"
-"""The unit of a channel whose numbers are kept as they are stored."""
 
 _WINDOW_VALUES = 1 << 18
 _PREFIXES = {
@@ -144,18 +141,6 @@ def require_rate(path: Path, stated: float | None, rate: float | None) -> float:
     if not (chosen := stated or rate):
         raise InputError(f"{path}: does not state its sampling rate: give --rate, in Hz")
     return chosen
-
-
-def find_gaps(times: Array, rate: float) -> Array:
-    """The samples before which time stamps (s) jump. A late stamp that is made up for is none."""
-    lag = times - np.arange(len(times)) / rate
-    least = max(1.5 / rate, 0.002)
-    jumps = np.flatnonzero(abs(np.diff(lag)) > least) + 1
-    if len(jumps) > len(times) // 100 + 1:  # stamped on arrival, a packet at a time
-        least = max(least, 0.1, 3 * float(np.median(abs(lag[jumps] - lag[jumps - 1]))))
-        jumps = jumps[abs(lag[jumps] - lag[jumps - 1]) > least]
-    lasting = [abs(np.median(lag[i : i + 5]) - np.median(lag[max(0, i - 5) : i])) for i in jumps]
-    return np.asarray(jumps[np.array(lasting) > least])
 
 
 def warn_of_gaps(path: Path, samples: Iterable[int]) -> None:

@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from bciloop.errors import InputError, abridge
-from bciloop.readers.base import NO_UNIT, channel_scales, find_gaps, from_array, require_rate
-from bciloop.recording import Event, Recording
+from bciloop.readers.base import channel_scales, from_array, require_rate
+from bciloop.readers.stamps import find_gaps
+from bciloop.recording import NO_UNIT, Event, Recording
 from bciloop.signals import Array
 
 MAX_NPZ_BYTES = 2 << 30
@@ -65,9 +66,7 @@ def _load(path: Path) -> dict[str, Array]:
                         " an array of numbers or of text"
                     )
                 if math.prod(shape) * max(1, dtype.itemsize) > member.file_size:
-                    raise InputError(
-                        f"{path}: is damaged: {name} is shorter than its shape {shape}"
-                    )
+                    raise InputError(f"{path}: {name} is cut off, short of its shape {shape}")
                 file.seek(0)
                 arrays[name] = np.lib.format.read_array(file, allow_pickle=False)
     return arrays
@@ -77,13 +76,11 @@ def _labelled(path: Path, arrays: dict[str, Array]) -> tuple[Array, list[str]]:
     x = arrays["X"]
     if x.ndim != 3 or x.dtype.kind not in "iuf" or not x.size:
         raise InputError(
-            f"{path}: expected X to be numbers, trials x channels x samples, got {x.dtype} {x.shape}"
+            f"{path}: expected X as trials x channels x samples, got {x.dtype} {x.shape}"
         )
     if "y" not in arrays or arrays["y"].size != len(x):
         got = arrays["y"].size if "y" in arrays else "no y"
-        raise InputError(
-            f"{path}: expected y with one label for each of {len(x)} trials, got {got}"
-        )
+        raise InputError(f"{path}: expected y with a label for each of {len(x)} trials, got {got}")
     if arrays["y"].dtype.kind == "f" and not np.isfinite(arrays["y"]).all():
         raise InputError(f"{path}: y holds NaN or infinity")
     return x, _texts(arrays["y"])
@@ -136,7 +133,7 @@ def _named_recordings(
         times, length = arrays.get(f"{key}_t"), piece.shape[1]
         if times is not None and times.shape != (length,):
             raise InputError(f"{path}: expected {length} times in {key}_t, got {times.shape}")
-        gaps = [] if times is None else find_gaps(times.astype(float), rate).tolist()
+        gaps = [] if times is None else find_gaps(times.astype(float), rate)
         events += [Event(position + a, b - a, key) for a, b in pairwise([0, *gaps, length])]
         position += length
     return np.concatenate(list(pieces.values()), axis=1), events
