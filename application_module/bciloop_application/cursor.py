@@ -1,8 +1,9 @@
 """The cursor task of mu-rhythm training."""
 
 import math
+import re
 
-from bciloop import InputError, Matrix, Parameter, Scene, Signal, State, States
+from bciloop import InputError, Matrix, Parameter, Scene, Signal, SignalProperties, State, States
 from bciloop.declarations import plain_number
 from bciloop.scene import Cursor, Target, TextFrame
 from bciloop_application.sequencer import FeedbackTask
@@ -58,6 +59,13 @@ class CursorTask(FeedbackTask):
             self._boxes = [[plain_number(str(cell)) for cell in row] for row in shown]
         self.start_feedback()
 
+    def initialize(self, signal: SignalProperties) -> None:
+        super().initialize(signal)
+        names = signal.channel_labels if self.decided else ()
+        self._captions = {
+            code: x for code, x in enumerate(names, 1) if not re.search(r"^\d+$|:\d+$", x)
+        }
+
     @property
     def max_feedback_blocks(self) -> int:
         return int(self.longest.blocks)
@@ -67,7 +75,7 @@ class CursorTask(FeedbackTask):
 
     def feed_back(self, control: Signal, states: States) -> int:
         radius, speed = self.width / 2, 50 / self.typical.exact_blocks
-        for axis, value in enumerate(control.data[:3, 0].tolist()):
+        for axis, value in enumerate(self._velocity(control)):
             if math.isfinite(value):
                 self._position[axis] += value * speed
         self._position = [min(max(place, radius), 100 - radius) for place in self._position]
@@ -79,6 +87,17 @@ class CursorTask(FeedbackTask):
             if (self.test_all or code == self.target) and self._gap_to(box) < radius + 1e-9
         ]
         return min(reached)[1] if reached else 0
+
+    def _velocity(self, control: Signal) -> list[float]:
+        values: list[float] = control.data[: None if self.decided else 3, 0].tolist()
+        if not self.decided:
+            return values
+        # Each target pulls by how much likelier than average it is.
+        pulls = zip(values, self._boxes, strict=False)
+        weighted = [
+            [(p - 1 / len(values)) * (box[i] - 50) / 50 for i in (0, 1)] for p, box in pulls
+        ]
+        return [sum(along) for along in zip(*weighted, strict=True)]
 
     def _gap_to(self, box: list[float]) -> float:
         axes = range(3 if self.in_depth else 2)
@@ -94,6 +113,7 @@ class CursorTask(FeedbackTask):
                 box[3],
                 box[4],
                 "result" if code == self.result else "task" if code == self.target else "idle",
+                self._captions.get(code, ""),
             )
             for code, box in enumerate(self._boxes, 1)
         )

@@ -1,11 +1,13 @@
 """The course of a feedback trial, with BCI2000's phases, durations and states."""
 
 import itertools
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Generator, Iterator
 from typing import ClassVar
 
 from bciloop import Application, InputError, Parameter, Signal, SignalProperties, State, States
 from bciloop.quantities import Duration
+from bciloop.system import NO_DECISION
 
 _DEFAULT_RUN_SECONDS = 120
 
@@ -14,6 +16,8 @@ class FeedbackTask(Application):
     """Runs trials: target, feedback, result, pause. A subclass supplies the feedback itself.
 
     If the source drives TargetCode, as a played recording can, its trials are followed instead.
+    If processing has a trained model, and so the state Decision, that ends the feedback and gives
+    the result.
     """
 
     new_states: ClassVar[tuple[State, ...]] = (
@@ -49,6 +53,8 @@ class FeedbackTask(Application):
     phase = "before"
     """One of before, target, feedback, result and pause."""
     target = result = 0
+    decided = False
+    """Whether a model decides the trials. Control channel n is then the probability of target n."""
 
     def start_feedback(self) -> None:
         """Get ready; `feed_back` is first called with the next block."""
@@ -78,9 +84,15 @@ class FeedbackTask(Application):
             self.min_length = None if open_ended else default
         self._driven = parameters.text("DrivenStates").split()
         self._blocks = self._cue_blocks = self._last_cue_blocks = 0
-        self._steps = self._follow() if "TargetCode" in self._driven else self._sequence()
+        self.decided, self._decision = "Decision" in self.setup.layout, 0
+        follow = self._follow_decisions if self.decided else self._follow
+        self._steps = follow() if "TargetCode" in self._driven else self._sequence()
 
     def process(self, control: Signal, states: States) -> None:
+        if self.decided:
+            self._decision = states["Decision"] or self._decision
+            if "TrialStart" not in self._driven:
+                states["TrialStart"] = 0
         if not states["PauseApplication"]:
             self._control, self._states = control, states
             next(self._steps)
@@ -91,27 +103,64 @@ class FeedbackTask(Application):
         if self.phase == "feedback" and self._cue_blocks >= self._last_cue_blocks > 0:
             self.report_trial(self.target, 0)
 
-    # Both courses are generators that yield once a block.
+    # The courses are generators that yield once a block.
 
     def _sequence(self) -> Iterator[None]:
         yield from _wait(self.pre_run.blocks)
         for target in self._targets():
             self._enter("target", target)
+            if self.decided:
+                self._states["TrialStart"], self._decision = 1, 0
             yield from _wait(self.pre_feedback.blocks)
             self._enter("feedback", target)
             self.start_feedback()
-            for _ in range(self.max_feedback_blocks + 1):
-                yield
-                if result := self.feed_back(self._control, self._states):
-                    break
-            self._enter("result", target, result)
-            self.report_trial(target, result)
+            result = yield from self._await_decision() if self.decided else self._await_hit()
+            self._enter("result", target, 0 if result == NO_DECISION else result)
+            if result != NO_DECISION:
+                self.report_trial(target, result)
             yield from _wait(max(1, self.post_feedback.blocks))
             self._enter("pause")
             if self._is_over():
                 self._states["Running"] = 0
                 yield
             yield from _wait(self.pause.blocks)
+
+    def _await_hit(self) -> Generator[None, None, int]:
+        for _ in range(self.max_feedback_blocks + 1):
+            yield
+            if result := self.feed_back(self._control, self._states):
+                break
+        return result
+
+    def _await_decision(self) -> Generator[None, None, int]:
+        while True:
+            yield
+            self.feed_back(self._control, self._states)
+            if self._decision:
+                return self._decision
+
+    def _follow_decisions(self) -> Iterator[None]:
+        """A trial's window may end after the next has begun, so decisions are matched in order."""
+        waiting: deque[int] = deque()
+        while True:
+            states = self._states
+            for sample in states.samples("TrialStart").nonzero()[0].tolist():
+                waiting.append(states.at("TargetCode", sample))
+                self.phase, self.target, self.result = "feedback", waiting[-1], 0
+                self.start_feedback()
+            if self.phase == "feedback":
+                self.feed_back(self._control, states)
+            decision, self._decision = self._decision, 0
+            if decision and waiting:
+                target = waiting.popleft()
+                if decision != NO_DECISION:
+                    self.report_trial(target, decision)
+                if not waiting:
+                    self.phase, self.result = "result", decision % NO_DECISION
+            states["ResultCode"], states["Feedback"] = self.result, self.phase == "feedback"
+            if decision and self._is_over():
+                states["Running"] = 0
+            yield
 
     def _follow(self) -> Iterator[None]:
         cue = "Feedback" if "Feedback" in self._driven else "TargetCode"

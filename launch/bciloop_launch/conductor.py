@@ -7,11 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from bciloop.errors import InputError, RunError
+from bciloop.plugins import Part
 from bciloop.prm import split_setting
+from bciloop.system import Role
 from bciloop_launch.output import say
 from bciloop_launch.session import Session
 from bciloop_operator.events import Event, SystemState
 from bciloop_operator.operator import CAN_START, Operator
+from bciloop_processing.model import MODEL_PARAMETER, Model
 
 _TOTALS = ("blocks", "lost_samples", "late_blocks", "bypassed_blocks", "trials", "hits")
 
@@ -23,8 +26,12 @@ class Plan:
     session: Session
     prm: list[Path] = field(default_factory=list)
     settings: list[str] = field(default_factory=list)
+    model: Model | None = None
 
     def apply(self, operator: Operator) -> None:
+        """With a model this waits for the processing module, so not on the operator's thread."""
+        if self.model:
+            _make_room_for_model(operator)
         session = self.session
         try:
             # A module started without a name has the default preset's values, not this session's.
@@ -40,10 +47,31 @@ class Plan:
                 operator.set_parameter(name, value)
         except InputError as error:
             raise InputError(f"{session.path}: {error}") from error
+        if self.model:
+            _send_model(self.model, operator)
         for path in self.prm:
             operator.load_parameters(path)
         for setting in self.settings:
             operator.set_parameter(*split_setting(setting))
+
+
+def _make_room_for_model(operator: Operator) -> None:
+    """A graph with no place for a model is replaced by one that is only the model."""
+    if MODEL_PARAMETER not in operator.parameters:
+        operator.set_parts(Role.PROCESSING, [Part("ModelFilter")])
+
+
+def _send_model(model: Model, operator: Operator) -> None:
+    pairs = zip(model.labels, model.targets, strict=True)
+    values = {
+        MODEL_PARAMETER: model.to_text(),
+        "NumberTargets": max(model.targets),
+        "PlaybackStates": True,
+        "PlaybackLabels": [[code, target] for label, target in pairs for code in label.codes],
+    }
+    declared = operator.parameters
+    for name in values.keys() & set(declared):
+        operator.set_parameter(name, values[name])
 
 
 class Conductor:
@@ -74,6 +102,8 @@ class Conductor:
             self._inbox.put(line)
         if self.plan_error:
             raise self.plan_error
+        if self.plan.model and not self.quitting:
+            self.plan.apply(self._operator)
         return not self.quitting
 
     def idle(self, until: Callable[[], bool] = lambda: False) -> None:
@@ -86,7 +116,8 @@ class Conductor:
 
     def _apply_plan(self) -> None:
         try:
-            self.plan.apply(self._operator)
+            if not self.plan.model:
+                self.plan.apply(self._operator)
         except InputError as error:
             self.plan_error = error
 

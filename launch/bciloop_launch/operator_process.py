@@ -93,7 +93,8 @@ class _OperatorProcess:
     def drive(self) -> None:
         mode, conductor = self._mode, self._conductor
         remote = bool(mode.telnet or mode.script)
-        if remote and not mode.supervised:  # a script starts modules and configures by itself
+        prepared_first = mode.supervised or conductor.plan.model is not None
+        if remote and not prepared_first:  # a script starts modules and configures by itself
             self._take_remote_commands()
             if mode.telnet or not (mode.headless or mode.start):
                 self._wait()
@@ -105,7 +106,7 @@ class _OperatorProcess:
         if mode.supervised:
             print_json({"connected": True})
         configured = self._configure()
-        if remote and mode.supervised:
+        if remote and prepared_first:
             self._take_remote_commands()
         elif configured and (mode.start or mode.headless):
             conductor.run_once()

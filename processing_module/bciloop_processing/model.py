@@ -22,7 +22,7 @@ from bciloop.plugins import Part, load_plugin
 from bciloop.prm import apply_setting
 from bciloop.signals import Array
 from bciloop.states import StateLayout
-from bciloop.trials import Label, Window
+from bciloop.trials import Label, Window, targets_of
 
 MODEL_FORMAT = 1
 MAGIC = b"bciloop model\n"
@@ -66,15 +66,7 @@ class Model:
 
     @property
     def targets(self) -> list[int]:
-        """The target that stands for each class: the one that cued it, else its place from 1."""
-        cues = [
-            label.codes[0].lower().replace(" ", "").removeprefix("targetcode:")
-            for label in self.labels
-        ]
-        cued = all(label.codes[0].lower().startswith("targetcode") for label in self.labels)
-        if cued and all(cue.isdecimal() and 0 < int(cue) < 255 for cue in cues):
-            return list(map(int, cues))
-        return list(range(1, len(self.labels) + 1))
+        return targets_of(self.labels)
 
     @cached_property
     def _decoder(self) -> Decoder:
@@ -147,7 +139,7 @@ class Model:
         return model
 
     def to_text(self) -> str:
-        """As the value of a parameter, in which form it reaches other machines and the recording."""
+        """As a parameter's value, which reaches other machines and the recording."""
         return base64.urlsafe_b64encode(self.to_bytes()).decode()
 
     @classmethod

@@ -84,7 +84,7 @@ class Trials:
     def fingerprints(self) -> list[int]:
         """Recognize a trial again, in a copy of its file or in another format."""
         return [
-            zlib.crc32(np.argsort(trial[0, :256], kind="stable").astype("<u2"))
+            zlib.crc32(np.argsort(trial[0, :256], kind="stable").astype("<u2").data)
             for trial in self.data
         ]
 
@@ -159,7 +159,7 @@ def cut_trials(
     names = tuple(channels or _shared_channels(recordings))
     if length < 2 or sum(map(len, found)) * len(names) * length > MAX_TRIAL_VALUES:
         raise InputError(
-            f"--window {window}: expected from 2 samples a trial to {MAX_TRIAL_VALUES} values in all"
+            f"--window {window}: expected 2 samples or more, and {MAX_TRIAL_VALUES} values at most"
         )
     pieces, rows, faults = [], [], Counter[str]()
     for run, (recording, events) in enumerate(zip(recordings, found, strict=True)):
@@ -211,6 +211,14 @@ def guess_labels(recordings: Sequence[Recording]) -> list[Label]:
     return [Label(code, (code,)) for code in codes]
 
 
+def targets_of(labels: Sequence[Label]) -> list[int]:
+    """The target that stands for each class: the one that cued it, else its place from 1."""
+    cues = [re.fullmatch(r"targetcode:([1-9]\d?)", _plain(label.codes[0])) for label in labels]
+    if all(cues):
+        return [int(cue[1]) for cue in cues if cue]
+    return list(range(1, len(labels) + 1))
+
+
 def match_channels(wanted: Sequence[str], present: Sequence[str], where: str) -> list[int]:
     """Where each wanted channel is among those present, however either spells it."""
     index = {canonical_channel(name): i for i, name in reversed(list(enumerate(present)))}
@@ -232,9 +240,7 @@ def _shared_channels(recordings: Sequence[Recording]) -> list[str]:
         )
         raise InputError(f"the files have no signal channel in common: {listed}")
     if left_out := sorted(set().union(*montages) - shared):
-        warn(
-            f"the files have different montages; not all have {abridge(left_out)}, so these are unused"
-        )
+        warn(f"the files have different montages; left out: {abridge(left_out)}")
     return [name for name in recordings[0].signal_channels if canonical_channel(name) in shared]
 
 
@@ -260,7 +266,7 @@ def _describe_codes(recordings: Sequence[Recording]) -> str:
 
 
 def _guess_window(recording: Recording, events: list[Event]) -> Window:
-    """Cut trials whole; else from a reaction time after the cue until nearly all cues still last."""
+    """Cut trials whole; else from a reaction time on, for as long as most cues last."""
     rate, durations = recording.sampling_rate, [event.duration for event in events]
     if recording.is_cut:
         return Window(0, min(durations) / rate)

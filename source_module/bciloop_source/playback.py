@@ -1,13 +1,17 @@
 """A recording played as if it were being acquired."""
 
-from bciloop import InputError, Parameter, Source, States
+import re
+
+from bciloop import InputError, Matrix, Parameter, Source, States
 from bciloop.dat import DatRecording
-from bciloop.errors import warn
+from bciloop.errors import abridge, warn
 from bciloop.formats import open_recording
 from bciloop.parameters import format_value
 from bciloop.recording import Recording
 from bciloop.signals import Array
 from bciloop.source import SIGNAL_SECTION
+from bciloop.trials import Label, guess_labels, targets_of
+from bciloop_source.cues import Cues
 
 _TASK_STATES = (
     "TargetCode", "Feedback", "StimulusCode", "StimulusType", "StimulusBegin", "PhaseInSequence",
@@ -23,6 +27,13 @@ class Playback(Source):
     with_states = Parameter(
         "PlaybackStates", False, doc="let the file's task states drive the trials"
     )
+    labels = Parameter(
+        "PlaybackLabels",
+        Matrix(columns=("code", "target")),
+        doc="with PlaybackStates: the target that each of the file's event codes stands for",
+    )
+    file_rate = Parameter("PlaybackRate", "", unit="Hz", doc="sampling rate, if the file has none")
+    file_unit = Parameter("PlaybackUnit", "", doc="such as uV, if the file does not say")
     channels = Parameter("SourceCh", "auto", kind=int, doc="from the file", section=SIGNAL_SECTION)
     _rate = Parameter(
         "SamplingRate", "auto", unit="Hz", doc="from the file", section=SIGNAL_SECTION
@@ -41,7 +52,7 @@ class Playback(Source):
         try:
             if not self.file:
                 raise InputError("expected a recording to play: give --play FILE")
-            self._recording = recording = open_recording(self.file)
+            self._recording = recording = open_recording(self.file, self.file_rate, self.file_unit)
         except InputError as error:
             self.fail("PlaybackFileName", str(error))
         block_size = self._block or _own_block_size(recording)
@@ -55,13 +66,34 @@ class Playback(Source):
         self.total_samples = blocks * block_size
         self.data_format = recording.read_raw(0, 1).dtype.name
         self.prefiltered = any(recording.parameters.text(x, "0") != "0" for x in _SOURCE_FILTERS)
+        if recording.trigger_channels and self.setup.parameters.text("TransmitChList") == "*":
+            self.store("TransmitChList", recording.signal_channels)
+        self._cues: Cues | None = None
         if self.with_states:
-            layout = self.setup.layout
-            self.driven_states = tuple(
-                x for x in _TASK_STATES if x in recording.states and x in layout
-            )
-            if not self.driven_states:
-                self.fail("PlaybackStates", "the file has none of the application's task states")
+            with self.checking("PlaybackLabels"):
+                self._choose_driven_states(recording)
+
+    def _choose_driven_states(self, recording: Recording) -> None:
+        layout = self.setup.layout
+        shared = tuple(x for x in _TASK_STATES if x in recording.states and x in layout)
+        if shared and not self.labels.cells and "TrialStart" not in layout:
+            self.driven_states = shared
+            return
+        if "TargetCode" not in layout:
+            self.fail("PlaybackStates", "the file has none of the application's task states")
+        labels = self._given_labels() or _numbered_labels(recording)
+        if cues := Cues(recording, labels):
+            self._cues = cues
+            self.driven_states = tuple(x for x in ("TargetCode", "TrialStart") if x in layout)
+        else:
+            codes = " ".join(code for label in labels for code in label.codes)
+            warn(f"the file has no event {codes}, so the task runs its own trials, by chance")
+
+    def _given_labels(self) -> list[Label]:
+        rows = self.labels.value
+        if any(len(row) != 2 or not re.fullmatch(r"[1-9]\d?", str(row[1])) for row in rows):
+            raise InputError("expected rows of an event's code and a target from 1 to 99")
+        return [Label(target, (str(code),)) for code, target in rows]
 
     def _describe(self, recording: Recording, block_size: int) -> None:
         described = {
@@ -92,12 +124,29 @@ class Playback(Source):
         if stop > self._recording.samples:
             return None
         self._position = stop
-        for name in self.driven_states:
-            states.set_samples(name, self._recording.read_state(name, start, stop))
+        if self._cues:
+            self._cues.write(states, start)
+        else:
+            for name in self.driven_states:
+                states.set_samples(name, self._recording.read_state(name, start, stop))
         return self._recording.read_raw(start, stop)
 
 
+def _numbered_labels(recording: Recording) -> list[Label]:
+    try:
+        guessed = guess_labels([recording])
+    except InputError:
+        codes = abridge(sorted({event.code for event in recording.events})) or "none"
+        raise InputError(
+            f"expected rows of an event's code and its target; the file has {codes}"
+        ) from None
+    return [Label(str(n), x.codes) for n, x in zip(targets_of(guessed), guessed, strict=True)]
+
+
 def _own_block_size(recording: Recording) -> int:
+    """The file's, or one near a 16th of a second that leaves no sample over, if any does."""
     if isinstance(recording, DatRecording):
         return recording.block_size
-    return max(1, round(recording.sampling_rate / _BLOCKS_A_SECOND))
+    usual = max(1, round(recording.sampling_rate / _BLOCKS_A_SECOND))
+    sizes = range(max(1, usual // 2), 2 * usual + 1)
+    return min(sizes, key=lambda size: (recording.samples % size != 0, abs(size - usual)))

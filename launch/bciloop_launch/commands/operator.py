@@ -11,6 +11,7 @@ from bciloop_launch.commands.options import (
     Fast,
     Headless,
     Insecure,
+    ModelFile,
     Out,
     Prm,
     Seconds,
@@ -32,6 +33,7 @@ def operator(
     ] = DEFAULT_OPERATOR,
     prm: Prm = None,
     settings: Settings = None,
+    model: ModelFile = None,
     headless: Headless = False,
     start: Annotated[bool, typer.Option("--start", help="Start a run once configured.")] = False,
     telnet: Telnet = None,
@@ -55,9 +57,10 @@ def operator(
     """
     from bciloop_launch.conductor import Plan
     from bciloop_launch.operator_process import Mode, operate
+    from bciloop_processing.model import read_model
 
     given = [*(settings or ()), *as_settings(fast, seconds, seed, out)]
-    plan = Plan(load_session(session), prm or [], given)
+    plan = Plan(load_session(session), prm or [], given, read_model(model) if model else None)
     mode = Mode(listen, insecure, headless, start, supervised, telnet, script, script_arg or [])
     result = operate(plan, mode)
     report(result, as_json)

@@ -17,6 +17,9 @@ Settings = Annotated[
 Play = Annotated[
     Path | None, Option("--play", metavar="FILE", help="Play a recording instead of acquiring.")
 ]
+ModelFile = Annotated[
+    Path | None, Option("--model", metavar="FILE", help="Decide the trials with a trained model.")
+]
 Headless = Annotated[
     bool, Option("--headless", help="No windows: start at once, and exit when the run ends.")
 ]

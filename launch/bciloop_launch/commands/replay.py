@@ -9,6 +9,7 @@ import typer
 from bciloop.errors import warn
 from bciloop_launch.commands.options import AsJson, Prm, Settings
 from bciloop_launch.output import print_json, show
+from bciloop_launch.progress_bar import progress_bar
 
 
 def replay(
@@ -30,25 +31,23 @@ def replay(
     """
     from contextlib import redirect_stdout
 
-    from rich.console import Console
-    from rich.progress import Progress
-
     from bciloop.dat import read_dat
     from bciloop.formats import read_parameters
     from bciloop.prm import apply_setting, load_values, split_setting
     from bciloop_launch.replay import Replay
 
     recording = read_dat(file)
-    bar = Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())
-    with redirect_stdout(sys.stderr), bar:  # a plug-in's print() must not spoil --json
-        task = bar.add_task("replaying", total=recording.samples // recording.block_size)
+    # A plug-in's print() must not spoil --json.
+    with redirect_stdout(sys.stderr), progress_bar("replaying") as progress:
         engine = Replay(recording, plugin or ())
         for path in prm or ():
             if warning := load_values(engine.parameters, read_parameters(path)).warning(path):
                 warn(warning)
         for setting in settings or ():
             apply_setting(engine.parameters, *split_setting(setting))
-        result = engine.run(lambda blocks: bar.update(task, completed=blocks))
+        result = engine.run(
+            lambda blocks: progress(blocks, recording.samples // recording.block_size)
+        )
         what_if = bool(settings or prm)
         if what_if:
             original = Replay(recording, plugin or ()).run()

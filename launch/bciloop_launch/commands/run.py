@@ -13,13 +13,16 @@ from bciloop_launch.commands.options import (
     AsJson,
     Fast,
     Headless,
+    ModelFile,
     Out,
     Play,
     Prm,
+    Rate,
     Seconds,
     Seed,
     Settings,
     Telnet,
+    Unit,
 )
 from bciloop_launch.output import print_json, show
 from bciloop_launch.session import DEFAULT_PRESET, load_session
@@ -31,12 +34,15 @@ def run(
     play: Play = None,
     prm: Prm = None,
     settings: Settings = None,
+    model: ModelFile = None,
     headless: Headless = False,
     fast: Fast = False,
     seconds: Seconds = None,
     seed: Seed = None,
     out: Out = None,
     telnet: Telnet = None,
+    rate: Rate = None,
+    unit: Unit = "",
     as_json: AsJson = False,
 ) -> None:
     """Start all four processes on this machine, and supervise them.
@@ -47,7 +53,15 @@ def run(
     """
     arguments = [f"--prm={path}" for path in prm or ()]
     arguments += [f"--set={x}" for x in [*(settings or ()), *as_settings(fast, seconds, seed, out)]]
-    arguments += [f"--telnet={telnet}"] * bool(telnet)
+    if (rate or unit) and not play:
+        raise InputError("--rate and --unit describe the file of --play, and none is given")
+    passed_on = {
+        "--telnet": telnet,
+        "--model": model,
+        "--set=PlaybackRate": rate,
+        "--set=PlaybackUnit": unit,
+    }
+    arguments += [f"{option}={value}" for option, value in passed_on.items() if value]
     _launch(session, arguments, play, headless, as_json)
 
 

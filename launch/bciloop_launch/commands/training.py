@@ -176,7 +176,9 @@ def _show_evaluation(result: dict[str, Any]) -> None:
     if result["p_value"] is not None:
         show(f"permutation p      {result['p_value']:.3g}")
     show(
-        f"bits per minute    {result['bits_per_minute']:.2f}  (at {result['seconds_a_trial']:.1f} s a trial)"
+        "bits per minute    {bits_per_minute:.2f}  ({seconds_a_trial:.1f} s a trial)".format(
+            **result
+        )
     )
     width = max(9, *map(len, result["classes"])) + 2
     show("\n" + "decided as".rjust(width) + "".join(x.rjust(width) for x in result["classes"]))

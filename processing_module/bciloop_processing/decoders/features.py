@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 from scipy import signal
@@ -40,10 +41,7 @@ def log_band_power(windows: Array, edges: Sequence[float], rate: float) -> Array
     frequencies, power = signal.welch(
         windows, rate, nperseg=min(windows.shape[2], max(2, round(rate)))
     )
-    bands = [
-        (frequencies >= low) & (frequencies < high)
-        for low, high in zip(edges, edges[1:], strict=False)
-    ]
+    bands = [(frequencies >= low) & (frequencies < high) for low, high in pairwise(edges)]
     if not any(band.any() for band in bands):
         raise InputError(
             f"the window is too short, or the rate too low, for power above {edges[0]:g} Hz"
@@ -54,7 +52,7 @@ def log_band_power(windows: Array, edges: Sequence[float], rate: float) -> Array
 
 
 def covariances(windows: Array, shrinkage: float) -> Array:
-    """Trials x channels x channels. Shrinkage keeps them invertible with flat or dependent channels."""
+    """Trials x channels x channels. Shrunk, so that dependent channels leave them invertible."""
     matrices = windows @ windows.swapaxes(1, 2) / windows.shape[2]
     channels = windows.shape[1]
     mean_power = np.trace(matrices, axis1=1, axis2=2) / channels

@@ -1,4 +1,4 @@
-"""BCI2000's way to a mu classifier: find by r² the channels and frequencies that follow the task."""
+"""BCI2000's way to a mu classifier: the channels and frequencies with the highest r²."""
 
 import numpy as np
 
@@ -84,7 +84,7 @@ def ranking(learned: Learned, names: tuple[str, ...], count: int = 8) -> list[di
 def classifier_parameters(
     learned: Learned, names: tuple[str, ...], first_is_up: bool
 ) -> ParameterSet:
-    """A two-class screening as parameters of BCI2000's AR chain, with the result on channel 2 (y)."""
+    """A two-class screening as parameters of BCI2000's AR chain; the result is on channel 2."""
     weights, bias = learned["classifier"]["weights"], learned["classifier"]["bias"]
     scale = (1 if first_is_up else -1) / (learned["score_spread"] or 1.0)
     kept = [names[channel] for channel in learned["channels"]]

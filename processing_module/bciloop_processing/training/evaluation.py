@@ -79,7 +79,7 @@ def apply_model(
     permutations: int = 0,
     seed: int = 0,
 ) -> Evaluation:
-    """`labels` give other codes for the model's classes, and `window` another place for its window."""
+    """`labels` give the model's classes other codes, and `window` its window another place."""
     for recording in recordings:
         model.require_rate(recording.sampling_rate, str(recording.path))
     recoded = {label.name: label for label in labels}
@@ -102,13 +102,9 @@ def apply_model(
     seen = int(np.isin(trials.fingerprints(), model.training.get("fingerprints", [])).sum())
     trained_on = {path.name for path in trials.files} & set(model.training.get("files", ()))
     if seen:
-        warn(
-            f"the model was trained on {seen} of these {len(trials)} trials, so the result is too good"
-        )
+        warn(f"the model was trained on {seen} of these {len(trials)} trials")
     elif trained_on and window != model.window:
-        warn(
-            f"the model was trained on a file named {min(trained_on)}; if this is it, the result is too good"
-        )
+        warn(f"the model was trained on a file named {min(trained_on)}: is this it?")
     probabilities = np.array([model.probabilities(trial) for trial in trials.data])
     predicted, chance = probabilities.argmax(axis=1), np.random.default_rng(seed)
     shuffled = [
@@ -182,12 +178,7 @@ def _run_folds(
 
 
 def _fold(recipe: Recipe, trials: Trials, held_out: Array) -> tuple[Array, str]:
-    try:
-        model = recipe.fit(trials.select(~folds.overlapping(trials, held_out)))
-    except InputError as error:
-        if "needs at least" not in str(error):
-            raise
-        raise InputError(f"with one fold left out, {error}") from error
+    model = recipe.fit(trials.select(~folds.overlapping(trials, held_out)))
     windows = with_channels(trials.select(held_out), model.channels).data
     return np.array([model.probabilities(x) for x in windows]), model.learned.get("note", "")
 

@@ -1,0 +1,52 @@
+"""Accuracy on the real recordings, as the `evaluate` command gives it.
+
+python benchmarks/decoding.py [DATA_FOLDER]
+"""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+from statistics import mean
+from typing import Any
+
+MOTOR_ROWS = {
+    "S002 imagined": ("S002R04", "S002R08", "S002R12"),
+    "S004 imagined": ("S004R04", "S004R08", "S004R12"),
+    "S004 executed": ("S004R03", "S004R07", "S004R11"),
+}
+MOTOR_TASKS = {
+    "left / right": ("left=T1", "right=T2"),
+    "task / rest": ("task=T1", "task=T2", "rest=T0"),
+    "left / right / rest": ("left=T1", "right=T2", "rest=T0"),
+}
+
+
+def evaluate(*arguments: object) -> dict[str, Any]:
+    command = [sys.executable, "-m", "bciloop_launch", "evaluate", *map(str, arguments), "--json"]
+    return dict(json.loads(subprocess.check_output(command)))
+
+
+def main(data: Path) -> None:
+    for task, labels in MOTOR_TASKS.items():
+        scores = {}
+        for row, runs in MOTOR_ROWS.items():
+            files = [data / "motor-eegmmidb" / f"{run}.edf" for run in runs]
+            options = [f"--label={label}" for label in labels]
+            scores[row] = evaluate("mu", *files, *options, "--window=0.5:3.5")["balanced_accuracy"]
+        listed = ", ".join(f"{row} {score:.1%}" for row, score in scores.items())
+        print(f"mu, {task}: {listed}; mean {mean(scores.values()):.1%}", flush=True)
+    for name in ("meg-bci4-3", "scp-bci2-ia", "scp-bci2-ib"):
+        result = evaluate("auto", data / name / "train.npz")
+        interval = "{:.1%} to {:.1%}".format(*result["ci95"])
+        print(
+            f"auto, {name}: {result['accuracy']:.1%} ({interval}). {result['verdict']}", flush=True
+        )
+
+
+if __name__ == "__main__":
+    main(
+        Path(sys.argv[1])
+        if sys.argv[1:]
+        else Path(__file__).resolve().parents[2] / "shared" / "data"
+    )
