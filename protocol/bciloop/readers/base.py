@@ -104,7 +104,7 @@ def reading(path: Path) -> Iterator[None]:
 
 def parse_unit(text: str) -> tuple[float, str] | None:
     """`mV` gives (1000, "V"): millionths of the base unit in one of these. None if unknown."""
-    text = text.strip().replace("Â", "")
+    text = text.strip().replace("Â", "").replace(" ", "")
     if text in (NO_UNIT, CODE_UNIT):
         return 1.0, text
     match = _UNIT.fullmatch(text)

@@ -65,15 +65,7 @@ def is_number(cell: str) -> bool:
 def read_table(path: Path) -> Table:
     text = read_text(path, MAX_TABLE_BYTES)
     rows = list(_rows(text))
-    counts = [sum(map(is_number, row)) for _, row in rows[:_HEAD_LINES]]
-    if not any(counts):
-        raise InputError(f"{path}: expected a table of numbers, with one column a channel")
-    usual = Counter(count for count in reversed(counts) if count).most_common(1)[0][0]
-    first = next(
-        i
-        for i, (count, (_, row)) in enumerate(zip(counts, rows, strict=False))
-        if count >= usual or (count and all(is_number(x) or is_missing(x) for x in row))
-    )
+    first = _first_data_row(path, [row for _, row in rows[:_HEAD_LINES]])
     heads = [[x.strip() for x in (row[0].lstrip("#%"), *row[1:])] for _, row in rows[:first]]
     body = [(line, row) for line, row in rows[first:] if not row[0].startswith(("#", "%"))]
     if len(body) > 1 and len(body[-1][1]) < min(len(row) for _, row in body[:-1]):
@@ -87,6 +79,22 @@ def read_table(path: Path) -> Table:
     heads = [(row + [""] * width)[:width] for row in heads]
     columns: list[Sequence[str]] = list(zip(*(row for _, row in body), strict=True))
     return Table(path, heads, columns, [line for line, _ in body])
+
+
+def _first_data_row(path: Path, rows: list[list[str]]) -> int:
+    """Titles may hold a number or two, and a data row may have a mistyped cell."""
+    counts = [sum(map(is_number, row)) for row in rows]
+    if not any(counts):
+        raise InputError(f"{path}: expected a table of numbers, with one column a channel")
+    usual = Counter(count for count in reversed(counts) if count).most_common(1)[0][0]
+    first = next(i for i, count in enumerate(counts) if count >= usual)
+    for i, row in enumerate(rows[:first]):
+        only_numbers = all(is_number(cell) or is_missing(cell) for cell in row)
+        below_names = i and not counts[i - 1] and sum(map(bool, rows[i - 1])) >= max(2, usual)
+        is_like_data = 2 * counts[i] >= usual and len(row) == len(rows[first])
+        if counts[i] and (only_numbers or (below_names and is_like_data)):
+            return i
+    return first
 
 
 def _rows(text: str) -> Iterator[tuple[int, list[str]]]:

@@ -24,6 +24,7 @@ from bciloop.triggers import is_clock, is_trigger
 _TIME = re.compile(r"t|(lsl|unix|elapsed)?[ _]?(times?|time[ _]?stamps?)|seconds|secs?|zeit", re.I)
 _COUNTER = re.compile(r"|index|n|nr|no\.?|row|epoch|trial|date|unnamed: 0", re.I)
 _SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6}
+_BRACKETS = str.maketrans("\uff08\uff09", "()")
 _MUSE_CHANNELS, _MUSE_RATE = {"tp9", "af7", "af8", "tp10"}, 256.0
 # Below this, stamps that state no unit are more likely in ms, or counts, than in seconds.
 _LEAST_PLAUSIBLE_RATE = 20
@@ -70,9 +71,10 @@ def read(path: Path, rate: float | None, unit: str) -> Recording:
 def _names_and_units(table: Table) -> tuple[list[str], list[str]]:
     """From heads such as `C3 (uV)`, `C3 [uV]` or `C3_uV`, or from a row of units below them."""
     width = len(table.columns)
-    heads = list(table.heads)
+    heads = [[cell.translate(_BRACKETS) for cell in row] for row in table.heads]
     units = [""] * width
-    if len(heads) > 1 and sum(_is_unit(x.strip("[]()")) for x in heads[-1]) * 2 >= width:
+    last = [cell for cell in heads[-1] if cell] if len(heads) > 1 else []
+    if last and 2 * sum(_is_unit(x) or x[0] + x[-1] in ("()", "[]") for x in last) >= len(last):
         units = [cell.strip("[]()") for cell in heads.pop()]
     filled = [i for i, cells in enumerate(table.columns) if any(x.strip() for x in cells[:50])]
     if not heads:
@@ -96,9 +98,9 @@ def _is_unit(text: str) -> bool:
 
 
 def _times(table: Table, column: int, unit: str) -> Array | None:
-    """Seconds from the first row, or None if the column cannot be read as such."""
+    """Seconds, with empty cells filled in, or None if the column cannot be read as such."""
     cells = table.columns[column]
-    if is_number(cells[0]):
+    if any(map(is_number, cells)):
         times = table.numbers(column) * _SECONDS.get(unit.lower(), 1.0)
     else:
         texts = [cell.strip().replace(",", ".") for cell in cells]
@@ -111,7 +113,11 @@ def _times(table: Table, column: int, unit: str) -> Array | None:
             return None
         times = (dates - dates[0]) / np.timedelta64(1, "s")
     known = np.flatnonzero(np.isfinite(times))
-    return np.interp(np.arange(len(times)), known, times[known] - times[0]) if len(known) else None
+    if len(known) < 2:
+        return None
+    step = np.median(np.diff(times[known]) / np.diff(known))
+    index = np.arange(len(times))
+    return np.asarray(np.interp(index, known, times[known] - step * known) + step * index)
 
 
 def _events(cells: Sequence[str]) -> list[Event]:

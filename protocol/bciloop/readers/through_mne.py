@@ -1,5 +1,6 @@
 """A lazily read `mne.io.Raw` as a Recording."""
 
+import logging
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -19,9 +20,14 @@ _FIFF_STIMULUS_KIND = 3
 
 def open_raw(reader: Callable[..., Any], path: Path, **options: Any) -> Any:
     """Of MNE's warnings, only that of a cut-off file is passed on."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        raw = reader(path.absolute(), verbose="warning", **options)
+    logger, silence = logging.getLogger("mne"), logging.Filter("nothing")
+    logger.addFilter(silence)  # it prints to stdout
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            raw = reader(path.absolute(), verbose="warning", **options)
+    finally:
+        logger.removeFilter(silence)
     if any("Invalid tag" in str(warning.message) for warning in caught):
         warn(f"{path}: is cut off; reading its first {raw.n_times} samples")
     raw.get_data(start=raw.n_times - 1, verbose="error")  # damage shows now, not during a run

@@ -1,5 +1,6 @@
 """XDF, as LabRecorder saves it: one stream is the signal, and marker streams give the events."""
 
+import gzip
 import logging
 from pathlib import Path
 from typing import Any
@@ -53,8 +54,9 @@ def _load(path: Path) -> Any:
     logger, errors = logging.getLogger("pyxdf"), _Errors()
     logger.addHandler(errors)
     try:
-        # pyxdf's own smoothing would spread a gap of up to a second over the whole stream.
-        streams, _ = pyxdf.load_xdf(path, dejitter_timestamps=False)
+        with gzip.open(path) if path.suffix.lower() != ".xdf" else open(path, "rb") as file:
+            # pyxdf's own smoothing would spread a gap of up to a second over the whole stream.
+            streams, _ = pyxdf.load_xdf(file, dejitter_timestamps=False)
     finally:
         logger.removeHandler(errors)
     if errors.seen:
