@@ -74,6 +74,8 @@ def test_a_large_offset_costs_no_precision(table):
     assert signal[0] == pytest.approx([750000.001, 750000.002], abs=1e-6)
 
 
-def test_a_mistyped_first_row_is_not_taken_for_the_heads(table):
+def test_a_spreadsheet_error_is_not_taken_for_a_head_or_a_comment(table):
     with pytest.raises(InputError, match=r"line 2, column 2.*#DIV"):
         table(CLEAN.replace("1.5", "#DIV/0!"))
+    with pytest.raises(InputError, match=r"line 3, column 1.*#VALUE"):
+        table(CLEAN.replace("0.004", "#VALUE!"))

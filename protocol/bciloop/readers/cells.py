@@ -67,7 +67,7 @@ def read_table(path: Path) -> Table:
     rows = list(_rows(text))
     first = _first_data_row(path, [row for _, row in rows[:_HEAD_LINES]])
     heads = [[x.strip() for x in (row[0].lstrip("#%"), *row[1:])] for _, row in rows[:first]]
-    body = [(line, row) for line, row in rows[first:] if not row[0].startswith(("#", "%"))]
+    body = [(line, row) for line, row in rows[first:] if not _is_comment(row)]
     if len(body) > 1 and len(body[-1][1]) < min(len(row) for _, row in body[:-1]):
         warn(f"{path}: line {body.pop()[0]}, the last, is not a whole row and is left out")
     width = max(len(body[0][1]), len(heads[-1]) if heads else 0)
@@ -79,6 +79,11 @@ def read_table(path: Path) -> Table:
     heads = [(row + [""] * width)[:width] for row in heads]
     columns: list[Sequence[str]] = list(zip(*(row for _, row in body), strict=True))
     return Table(path, heads, columns, [line for line, _ in body])
+
+
+def _is_comment(row: list[str]) -> bool:
+    """A spreadsheet's #VALUE! in the first column does not make one."""
+    return row[0].startswith(("#", "%")) and not any(map(is_number, row[1:]))
 
 
 def _first_data_row(path: Path, rows: list[list[str]]) -> int:

@@ -15,7 +15,7 @@ from bciloop.readers.base import (
     require_rate,
     warn_of_gaps,
 )
-from bciloop.readers.cells import Table, is_number, read_table
+from bciloop.readers.cells import Table, is_missing, is_number, read_table
 from bciloop.readers.stamps import estimate_rate, find_gaps
 from bciloop.recording import Event, Recording
 from bciloop.signals import Array
@@ -73,7 +73,7 @@ def _names_and_units(table: Table) -> tuple[list[str], list[str]]:
     width = len(table.columns)
     heads = [[cell.translate(_BRACKETS) for cell in row] for row in table.heads]
     units = [""] * width
-    last = [cell for cell in heads[-1] if cell] if len(heads) > 1 else []
+    last = [cell for cell in heads[-1] if not is_missing(cell)] if len(heads) > 1 else []
     if last and 2 * sum(_is_unit(x) or x[0] + x[-1] in ("()", "[]") for x in last) >= len(last):
         units = [cell.strip("[]()") for cell in heads.pop()]
     filled = [i for i, cells in enumerate(table.columns) if any(x.strip() for x in cells[:50])]
