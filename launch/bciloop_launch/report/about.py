@@ -46,7 +46,7 @@ def runs(study: Study) -> Iterator[Html]:
         }
         yield paragraph(
             f"{len(trials)} trials, from {window.start:g} to {window.stop:g} s after their events:"
-            f" {', '.join(f'{count} of {name}' for name, count in counts.items())}."
+            f" {study.class_sizes}."
             " Choose others with --label and --window."
         )
 

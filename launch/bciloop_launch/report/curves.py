@@ -26,7 +26,7 @@ def spectra(study: Study) -> Iterator[Html]:
         return
     figure, (axes,) = panels(1, 1, 3.2)
     for run, survey in enumerate(study.surveys):
-        dead = survey.lasting("flat", "no data")
+        dead = survey.dead
         alive = survey.spectra[[name not in dead for name in survey.channels]]
         if len(alive):
             axes.plot(survey.frequencies, alive.T, colour(run), lw=0.5, alpha=0.35)

@@ -8,7 +8,16 @@ import numpy as np
 from bciloop.errors import InputError, abridge
 from bciloop.recording import Recording
 from bciloop.signals import Array
-from bciloop_launch.report.markup import Html, colour, folded, panels, paragraph, picture, table
+from bciloop_launch.report.markup import (
+    Html,
+    caution,
+    colour,
+    folded,
+    panels,
+    paragraph,
+    picture,
+    table,
+)
 from bciloop_launch.report.study import Study
 from bciloop_launch.report.survey import LASTING_SHARE, MAX_STRETCHES, STRETCH_SECONDS, unit_of
 
@@ -47,6 +56,8 @@ def quality(study: Study) -> Iterator[Html]:
             rows.append((run, name, *amounts, faults))
     study.facts["bad_channels"] = [survey.lasting() for survey in study.surveys]
     yield table(("Run", "Good channels", "Faults"), verdicts)
+    if any(x.lasting("flat") == x.channels and not x.dead for x in study.surveys):
+        yield caution("All channels vary, but so little that the file's unit is probably wrong.")
     if drawn := [x for survey in study.surveys for x in survey.amplitudes if x > 0]:
         units = {unit_of(x, name) for x in study.recordings for name in x.signal_channels}
         axes.set_ylabel(f"rms ({', '.join(sorted(units))})")

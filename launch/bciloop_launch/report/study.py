@@ -41,7 +41,7 @@ class Study:
             evaluation = apply_model(model, recordings, labels, window)
             self.outcomes.append(model_outcomes(evaluation, model_path.name))
             labels, window = evaluation.trials.labels, evaluation.trials.window
-        dead = {name for x in self.surveys for name in x.lasting("flat", "no data")}
+        dead = {name for x in self.surveys for name in x.dead}
         self.found_trials: Trials | None = None
         try:
             self.found_trials = select_trials(recordings, labels, window, dead)
@@ -61,16 +61,21 @@ class Study:
         return self.found_trials
 
     @property
+    def class_sizes(self) -> str:
+        counts = zip(self.trials.names, self.trials.counts, strict=True)
+        return ", ".join(f"{name} (n = {count})" for name, count in counts)
+
+    @property
     def comparable(self) -> bool:
         """Whether two classes have enough trials for a variance."""
         return self.found_trials is not None and bool((self.trials.counts > 1).sum() > 1)
 
     def require_comparable(self) -> None:
-        counts = zip(self.trials.names, self.trials.counts, strict=True)
+        sizes = self.class_sizes
         if not self.comparable:
             raise InputError(
-                "this needs two classes with two or more trials each, but there are"
-                f" {', '.join(f'{count} of {name}' for name, count in counts)}. Name other classes"
+                "this needs two classes with two or more trials each, but the classes are"
+                f" {sizes}. Name other classes"
                 " with --label; in a .dat file, rest=TargetCode:0 is the pauses"
             )
 

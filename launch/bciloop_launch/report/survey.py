@@ -15,6 +15,7 @@ MAX_STRETCHES = 60
 STRETCH_SECONDS = 2
 LASTING_SHARE = 0.25
 _MIN_SAMPLES = 8
+_DEAD_SHARE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,13 @@ class Survey:
             for name, faults in zip(self.channels, self.faults, strict=True)
             if any(faults.get(kind, 0) >= LASTING_SHARE for kind in kinds or faults)
         ]
+
+    @property
+    def dead(self) -> list[str]:
+        """Channels with no signal; a wrong unit, which makes all look flat, is not that."""
+        faint = self.amplitudes <= _DEAD_SHARE * self.amplitudes.max() + 1e-12
+        flat = [x for x in self.lasting("flat") if faint[self.channels.index(x)]]
+        return flat + self.lasting("no data")
 
 
 def unit_of(recording: Recording, channel: str) -> str:

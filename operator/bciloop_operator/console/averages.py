@@ -53,6 +53,7 @@ class AveragesPanel(QWidget):
         self._image.setColorMap(pg.colormap.get("viridis"))
         self._map.addItem(self._image)
         self._map.invertY()
+        self._map.getAxis("left").setWidth(self.fontMetrics().horizontalAdvance("MLC11-00"))
         controls, plots, layout = QHBoxLayout(), QHBoxLayout(), QVBoxLayout(self)
         for widget in (self.domain, self.channel, plain_label("Length"), self.seconds, clear):
             controls.addWidget(widget)
@@ -144,7 +145,7 @@ class AveragesPanel(QWidget):
         self._curves.clear()
         self._image.clear()
         dropped = self._epochs.dropped if self._epochs else 0
-        gaps = f" {dropped} left out for gaps in the data." * bool(dropped)
+        gaps = f" {dropped} left out as incomplete." * bool(dropped)
         if not (sums.counts and self._properties):
             self.summary.setText(
                 f"Waiting for trials, marked by {' or '.join(_CUE_SECONDS)}.{gaps}"

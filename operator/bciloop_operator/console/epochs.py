@@ -16,12 +16,14 @@ class Epochs:
         self._size, self._length = block_size, max(2, round(seconds * rate))
         self._kept_blocks = round((seconds + _SPARE_SECONDS) * rate / block_size) + 4
         self.dropped = 0
+        self._waiting: list[tuple[int, str]] = []
         self._restart()
 
     def _restart(self) -> None:
         """Block numbers begin again with each run."""
         self._blocks: dict[int, Array] = {}
-        self._waiting: list[tuple[int, str]] = []
+        self.dropped += len(self._waiting)
+        self._waiting = []
         self._last_signal = self._last_cues = -1
         self._code = 0
 
