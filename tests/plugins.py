@@ -49,6 +49,7 @@ class Counter(Source):
     data_format = "int32"
     new_states = (State("Trigger", 8, kind="event"),)
     gap_at = Parameter("GapAtBlock", -1, doc="block of a run before which 7 samples go missing")
+    stall_at = Parameter("StallAtBlock", -1)
     impedances = (5000.0, 90_000.0)
     next_sample, run_block = 0, -(10**9)
 
@@ -60,6 +61,8 @@ class Counter(Source):
         if self.run_block == self.gap_at:
             self.next_sample += 7
             self.lost_samples += 7
+        if self.run_block == self.stall_at:
+            time.sleep(1.5)
         self.run_block += 1
         samples = self.next_sample + np.arange(self.block_size)
         self.next_sample += self.block_size

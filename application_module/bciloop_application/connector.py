@@ -16,9 +16,7 @@ from bciloop.addresses import split_address
 from bciloop.application import View
 from bciloop.errors import quote, warn
 from bciloop.follower import as_received
-from bciloop.system import CONTROL_STATES
-from bciloop_application.screen.view import SubjectScreen
-from bciloop_application.task import CONTROL_RECORD
+from bciloop.system import CONTROL_STATES, is_bookkeeping
 
 MAX_LINES_A_BLOCK = 256
 _MAX_LINE_BYTES = 200
@@ -27,11 +25,6 @@ _MAX_UNSENT_BLOCKS = 32
 _LARGEST_VALUE = float(np.finfo(np.float32).max)
 _ELEMENT = re.compile(r"signal\((\d+),(\d+)\)", re.ASCII)
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-# These say what happened to a block, so nobody outside may write them.
-_BOOKKEEPING = {
-    *("sourcetime", "stimulustime", "sampleslost", "bypassed", "signalchecksum", "intervention"),
-    *(state.name.lower() for state in (*CONTROL_RECORD, *SubjectScreen.new_states)),
-}
 
 Address = tuple[str, int]
 
@@ -147,7 +140,7 @@ class AppConnector(View):
             if channel * length + index >= len(CONTROL_STATES):
                 self._warn("the file holds only three control values, so a replay will differ")
             elements[channel, index] = value
-        elif name in _BOOKKEEPING:
+        elif is_bookkeeping(name):
             raise InputError("only bciloop sets this state")
         elif name in states:
             states[name] = math.trunc(value)

@@ -10,7 +10,7 @@ from bciloop_application.sequencer import FeedbackTask
 
 _POSITION_STATES = ("CursorPosX", "CursorPosY", "CursorPosZ")
 _COUNTS_A_PERCENT = 40.95
-_TARGET_COLUMNS = ("pos x", "pos y", "pos z", "width x", "width y", "width z")
+TARGET_COLUMNS = ("pos x", "pos y", "pos z", "width x", "width y", "width z")
 _TOP_BOTTOM_RIGHT_LEFT = [
     [50, 96, 50, 100, 8, 100],
     [50, 4, 50, 100, 8, 100],
@@ -37,7 +37,7 @@ class CursorTask(FeedbackTask):
     width = Parameter("CursorWidth", 10.0, low=0, high=100, doc="the cursor's width, in percent")
     table = Parameter(
         "Targets",
-        Matrix(_TOP_BOTTOM_RIGHT_LEFT, _TARGET_COLUMNS),
+        Matrix(_TOP_BOTTOM_RIGHT_LEFT, TARGET_COLUMNS),
         doc="centre and size, in percent",
     )
     test_all = Parameter("TestAllTargets", False, doc="reaching a wrong target ends the trial")
@@ -50,9 +50,9 @@ class CursorTask(FeedbackTask):
                 raise InputError(f"expected x, y and z, got {len(self.start)} values")
         with self.checking("Targets"):
             rows, columns = self.table.shape
-            if columns != len(_TARGET_COLUMNS) or rows < self.target_count:
+            if columns != len(TARGET_COLUMNS) or rows < self.target_count:
                 expected = (
-                    f"NumberTargets ({self.target_count}) rows of {', '.join(_TARGET_COLUMNS)}"
+                    f"NumberTargets ({self.target_count}) rows of {', '.join(TARGET_COLUMNS)}"
                 )
                 raise InputError(f"expected {expected}, got {rows} x {columns}")
             shown = self.table.rows[: self.target_count]
@@ -61,7 +61,7 @@ class CursorTask(FeedbackTask):
 
     def initialize(self, signal: SignalProperties) -> None:
         super().initialize(signal)
-        names = signal.channel_labels if self.decided else ()
+        names = signal.channel_labels if self.has_model else ()
         self._captions = {
             code: x for code, x in enumerate(names, 1) if not re.search(r"^\d+$|:\d+$", x)
         }
@@ -89,8 +89,8 @@ class CursorTask(FeedbackTask):
         return min(reached)[1] if reached else 0
 
     def _velocity(self, control: Signal) -> list[float]:
-        values: list[float] = control.data[: None if self.decided else 3, 0].tolist()
-        if not self.decided:
+        values: list[float] = control.data[: None if self.has_model else 3, 0].tolist()
+        if not self.has_model:
             return values
         # Each target pulls by how much likelier than average it is.
         pulls = zip(values, self._boxes, strict=False)
@@ -112,7 +112,7 @@ class CursorTask(FeedbackTask):
                 box[1],
                 box[3],
                 box[4],
-                "result" if code == self.result else "task" if code == self.target else "idle",
+                self.look_of(code),
                 self._captions.get(code, ""),
             )
             for code, box in enumerate(self._boxes, 1)

@@ -6,6 +6,8 @@ from dataclasses import asdict
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from bciloop import Application, InputError, Scene, Signal, SignalProperties, States, system
 from bciloop import messages as m
 from bciloop.application import View
@@ -28,12 +30,10 @@ class ApplicationModule(Follower):
         if not parts:
             raise InputError("the application module needs a task")
         task, *views = parts
-        return Parts(
-            [
-                (task, load_plugin("application", task.use, Application)),
-                *((view, load_plugin("view", view.use, View)) for view in views),
-            ]
-        )
+        model = load_plugin("application", task.use, Application)
+        own = {view.__name__: view for view in model.views}
+        listed = [(x, load_plugin("view", x.use, View)) for x in views if x.use not in own]
+        return Parts([(task, model), *((Part(name), view) for name, view in own.items()), *listed])
 
     def configure(self, signal: SignalProperties | None) -> SignalProperties | None:
         task, *views = self.parts
@@ -50,8 +50,9 @@ class ApplicationModule(Follower):
     def arm(self) -> None:
         self._task = Task(self.parts.loaded[0], self.setup, self.input)
         self.setup.require_valid()
-        self._reported_trials, self._next_scene = 0, 0.0
+        self._reported_trials, self._next_scene, self._warned_of_nan = 0, 0.0, False
         for view in self._views:
+            view.task = self._task.model
             view.trials = self._task.model.finished_trials
             view.start_run()
 
@@ -91,11 +92,18 @@ class ApplicationModule(Follower):
         scene = model.scene() if self._views or for_operator else Scene()
         for view in self._views:
             view.show(scene, control, states)
+        if not self._warned_of_nan and not np.isfinite(control.data).all():
+            self._warned_of_nan = True
+            self.report(
+                system.WARNING, f"the control signal is NaN or infinite in block {header['block']}"
+            )
         linked = control.data if control.data.size <= _MAX_LINKED_VALUES else control.data[:, :1]
         self.uplink.post(now, header, vector, m.SignalMessage(linked))
         if for_operator:
             self._next_scene = now + _SCENE_SECONDS
             self.uplink.post(now, m.Extension("scene", **asdict(scene)))
+        while model.messages:
+            self.uplink.send(m.Memo("APLG", model.messages.pop(0)))
         for trial in model.finished_trials[self._reported_trials :]:
             self._reported_trials += 1
             self.uplink.send(m.Extension("trial", block=header["block"], **asdict(trial)))

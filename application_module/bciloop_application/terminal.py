@@ -33,7 +33,7 @@ class Readout:
 
 def render(readout: Readout, ascii_only: bool = False) -> RenderableType:
     figures = [f"trials {readout.trials}", f"hits {readout.hits}"]
-    if readout.trials:
+    if readout.hits:
         figures[-1] += f" ({readout.hits / readout.trials:.0%})"
     if readout.round_trip_ms is not None:
         figures.append(f"round trip {readout.round_trip_ms:.1f} ms")

@@ -10,7 +10,18 @@ import typer
 
 from bciloop import __version__
 from bciloop.errors import InputError, RunError
-from bciloop_launch.commands import info, listing, modules, operator, replay, run
+from bciloop_launch import output
+from bciloop_launch.commands import (
+    convert,
+    info,
+    listing,
+    modules,
+    operator,
+    replay,
+    report,
+    run,
+    training,
+)
 from bciloop_launch.output import DEBUG_VARIABLE, print_json, say
 
 app = typer.Typer(
@@ -29,6 +40,10 @@ app.command()(modules.application)
 app.command("list")(listing.list_things)
 app.command()(info.info)
 app.command()(replay.replay)
+app.command()(training.train)
+app.command()(training.evaluate)
+app.command()(report.report)
+app.command()(convert.convert)
 
 
 def _show_version(wanted: bool) -> None:
@@ -66,6 +81,10 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     try:
         app(arguments, prog_name="bciloop")
+    except SystemExit as leaving:
+        if leaving.code and "--json" in arguments and not output.documents:
+            print_json({"error": "the command could not start; standard error says why"})
+        raise
     except Exception as error:
         if debug:
             logging.exception("")

@@ -67,6 +67,9 @@ def _send_model(model: Model, operator: Operator) -> None:
         MODEL_PARAMETER: model.to_text(),
         "NumberTargets": max(model.targets),
         "PlaybackStates": True,
+        "ModelWindowFrom": "target"
+        if "targetcode" in model.labels[0].codes[0].lower()
+        else "feedback",
         "PlaybackLabels": [[code, target] for label, target in pairs for code in label.codes],
     }
     declared = operator.parameters

@@ -1,7 +1,10 @@
 """A source, processing or application process, from its command line to its end."""
 
+import os
 import sys
+import threading
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from bciloop.addresses import is_loopback
@@ -16,6 +19,9 @@ from bciloop_launch.display import why_no_windows
 from bciloop_launch.output import say
 from bciloop_launch.processes import on_interrupt, read_lines
 from bciloop_launch.session import DEFAULT_PRESET, ModuleSpec, is_session, load_session
+
+_LEAVE_SECONDS = 5.0
+_SOURCE_SECONDS = 60.0  # it may have much to write
 
 
 @dataclass(frozen=True)
@@ -35,9 +41,10 @@ def serve(launch: Launch) -> None:
     windowed = _has_window(launch)
     in_terminal = not (windowed or launch.supervised) and sys.stderr.isatty()
     module = build_module(launch, ZmqTransport(launch.insecure), in_terminal)
-    on_interrupt(module.quit)
+    leave = partial(_leave, module)
+    on_interrupt(leave)
     if launch.supervised:
-        read_lines(lambda line: None, module.quit)
+        read_lines(lambda line: None, leave)
     else:
         say(f"{launch.role.word} module: using the operator at {launch.operator}")
     if windowed:
@@ -48,6 +55,15 @@ def serve(launch: Launch) -> None:
         module.run()
     if module.refusal:
         raise InputError(f"the operator refused this {launch.role.word} module: {module.refusal}")
+
+
+def _leave(module: Module) -> None:
+    """In order if it can; a plug-in that hangs must not keep the process alive."""
+    module.quit()
+    patience = _SOURCE_SECONDS if module.role is Role.SOURCE else _LEAVE_SECONDS
+    deadline = threading.Timer(patience, os._exit, [1])
+    deadline.daemon = True
+    deadline.start()
 
 
 def _has_window(launch: Launch) -> bool:
@@ -104,4 +120,6 @@ def _create(launch: Launch, transport: Transport, parts: list[Part]) -> Module:
         return ProcessingModule(*arguments)
     from bciloop_application.module import ApplicationModule
 
-    return ApplicationModule(*arguments)
+    application = ApplicationModule(*arguments)
+    application.data_folder = None if is_loopback(launch.operator) else Path("data").absolute()
+    return application

@@ -8,6 +8,8 @@ from typing import Any
 from bciloop.text import printable
 
 DEBUG_VARIABLE = "BCILOOP_DEBUG"
+documents = 0
+"""How many JSON documents this process has printed."""
 
 
 def say(text: str) -> None:
@@ -20,6 +22,8 @@ def show(text: str = "") -> None:
 
 
 def print_json(document: Any) -> None:
+    global documents
+    documents += 1
     print(json.dumps(_strict(document), default=str), flush=True)
 
 

@@ -45,7 +45,9 @@ class TerminalReport:
                 readout.hits += trial.hit
                 if self._list_trials and not self._display:
                     outcome = "hit" if trial.hit else "miss" if trial.result else "time-out"
-                    self._say(f"trial {readout.trials}: target {trial.target}, {outcome}")
+                    cued = f"target {trial.target}, {outcome}"
+                    said = cued if trial.target else f"chose {trial.result}"
+                    self._say(f"trial {readout.trials}: {said}")
 
     def note_typed_line(self) -> None:
         """The terminal echoed a line end, which the display must not count as its own."""

@@ -17,6 +17,7 @@ from bciloop.parameters import ParameterSet
 from bciloop.parts import Parts, recorded_parts
 from bciloop.plugins import Part, load_file, load_plugin
 from bciloop.signals import Array
+from bciloop.states import StateLayout
 from bciloop.system import CONTROL_STATES, Role
 from bciloop_application.task import Task, record_control
 from bciloop_processing.graph import FilterGraph, load_filters
@@ -74,6 +75,13 @@ class Replay:
             added = parts.parameters().values()
             self.parameters.update([x for x in added if self.parameters.exact(x.name) is None])
         self._original = self.parameters.copy()
+        # A task may have gained states since the file was made.
+        stored = recording.header.layout
+        declared = [*self._filter_parts.states(), *self._task_parts.states()]
+        new = StateLayout.place(state for state in declared if state.name not in stored)
+        moved = [replace(x, location=x.location + 8 * stored.length) for x in new.all]
+        self._layout = StateLayout([*stored.all, *moved], stored.length + new.length)
+        self._added = list(new)
 
     def _locate(self, part: Part, files: list[Path]) -> Part:
         """A recording can name code, but only the user can say that it is to be run."""
@@ -95,8 +103,12 @@ class Replay:
         self._differing: set[int] = set()
         self._largest_change, self._steered, self._bypassed = 0.0, 0, 0
         blocks = self._blocks_in_ring()
-        carried = States(recording.header.layout, size)
+        carried = States(self._layout, size)
         block = next(blocks, None)
+        if block is None:
+            raise InputError(
+                f"{recording.path}: holds no processed block, so there is nothing to replay"
+            )
         while block and not (self._what_if and block.index and not carried["Running"]):
             following = next(blocks, None)
             try:
@@ -123,7 +135,7 @@ class Replay:
         changed = [name for name, x in self.parameters.items() if x != self._original.exact(name)]
         self._what_if = bool(changed)
         self._refuse_unreachable(changed)
-        setups = [Setup(role.word, self.parameters.copy(), header.layout) for role in Role]
+        setups = [Setup(role.word, self.parameters.copy(), self._layout) for role in Role]
         acquired = acquired_properties(setups[0], header.channels, header.data_format)
         self._conditioning = Conditioning(self._conditioning_parts.loaded, setups[0], acquired)
         transmitted = _over_the_wire(self._conditioning.output)
@@ -139,7 +151,7 @@ class Replay:
         self._transmitted, self._control = transmitted, control
         driven = self.parameters.text("DrivenStates").split()
         declared = [*self._filter_parts.states(), *self._task_parts.states()]
-        names = [x.name for x in declared if x.name not in driven and x.name in header.layout]
+        names = [x.name for x in declared if x.name not in driven]
         self._computed = [*_RECORDED_CONTROL, *dict.fromkeys(names)]
 
     def _refuse_unreachable(self, changed: list[str]) -> None:
@@ -158,10 +170,10 @@ class Replay:
         recording, size = self._recording, self._block_size
         for index in range(recording.samples // size):
             records = recording.records(index * size, (index + 1) * size)
-            raw, vectors = np.ascontiguousarray(records["signal"].T), records["states"]
-            states = States(
-                recording.header.layout, size, vectors.tobytes() + vectors[-1].tobytes()
-            )
+            raw, stored = np.ascontiguousarray(records["signal"].T), records["states"]
+            vectors = np.zeros((size + 1, self._layout.length), np.uint8)
+            vectors[:-1, : stored.shape[1]], vectors[-1, : stored.shape[1]] = stored, stored[-1]
+            states = States(self._layout, size, vectors.tobytes())
             if (checksum := crc32(raw.data)) != states["SignalChecksum"]:
                 self._note(index, "SignalChecksum", states["SignalChecksum"], checksum)
             if states["Bypassed"]:
@@ -194,7 +206,7 @@ class Replay:
 
     def _settable(self) -> list[str]:
         """States whose recorded values are taken on trust where someone outside set states."""
-        names = [name for name in self._computed if name not in _RECORDED_CONTROL]
+        names = [x for x in self._computed if x not in (*_RECORDED_CONTROL, *self._added)]
         return [name for name in names if name == "PauseApplication" or not self._what_if]
 
     def _take_outside_input(self, control: Signal, states: States, recorded: States) -> Signal:
@@ -209,6 +221,8 @@ class Replay:
 
     def _compare(self, index: int, outcome: States, recorded: States) -> None:
         expected = outcome.copy()
+        recorded = recorded.copy()
+        recorded.copy_from(outcome, self._added)
         expected.copy_from(recorded, self._computed)
         if expected == outcome and outcome["Running"]:
             return

@@ -73,7 +73,7 @@ def _outcome(
     for role, module_status in module_statuses.items():
         if module_status and not connected:
             return 2 if module_status == 2 else 1, {
-                "error": f"the {role.word} module did not start"
+                "error": f"the {role.word} module did not start; standard error says why"
             }
     if status not in (0, 1, 2) or not result:
         raise RunError(f"the operator ended with status {status}; any recording has been closed")

@@ -17,7 +17,7 @@ from bciloop.parameters import ParameterRecord, ParameterSet
 from bciloop.plugins import Part
 from bciloop.prm import apply_setting, load_values
 from bciloop.states import StateKind
-from bciloop.system import Role
+from bciloop.system import Role, is_bookkeeping
 from bciloop_operator.events import BlockResult, Event, PreflightError, SystemState
 from bciloop_operator.settings import Settings
 from bciloop_operator.slot import Slot
@@ -316,6 +316,8 @@ class Operator:
         layout = self._settings.layout
         if name not in layout:
             raise InputError(f"there is no state {name} in force{suggest(name, layout)}")
+        if is_bookkeeping(name):
+            raise InputError(f"{name} is part of the run's record and cannot be set")
         if not 0 <= value < 1 << layout[name].bits:
             raise InputError(f"{name}: expected 0 to {(1 << layout[name].bits) - 1}, got {value}")
         return layout[name]

@@ -305,6 +305,8 @@ class Switchboard:
                 self.latest = BlockResult(message["block"], states, signal.data)
                 self.emit("block", self.latest, slot.role)
             case "timing", _:
+                if self.run is not None and self._finish_by is None:  # in case the source is lost
+                    self.run["blocks"] = max(self.run.get("blocks", 0), message["block"] + 1)
                 self.emit("timing", message.fields, slot.role)
             case "impedances", _:
                 self.emit("impedances", message["ohms"], slot.role)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 from bciloop.component import Component
 from bciloop.scene import Scene
@@ -14,7 +14,7 @@ from bciloop.states import States
 
 @dataclass(frozen=True)
 class Trial:
-    """`result` is the target that was reached, or 0 for none."""
+    """`result` is the target that was reached, or 0 for none. `target` is 0 in a free choice."""
 
     target: int
     result: int
@@ -31,6 +31,8 @@ class Application(Stage):
     """
 
     section = "Application"
+    views: ClassVar[tuple[type["View"], ...]] = ()
+    """Views that this task cannot do without, such as the one that saves a speller's text."""
 
     def process(self, control: Signal, states: States) -> None:
         raise NotImplementedError(f"{type(self).__name__} must define process(control, states)")
@@ -46,6 +48,13 @@ class Application(Stage):
     def finished_trials(self) -> list[Trial]:
         return []
 
+    @cached_property
+    def messages(self) -> list[str]:
+        return []
+
+    def tell_operator(self, text: str) -> None:
+        self.messages.append(text)
+
     def report_trial(self, target: int, result: int) -> None:
         self.finished_trials.append(Trial(int(target), int(result)))
 
@@ -58,6 +67,8 @@ class View(Component):
     """
 
     section = "Application"
+    task: Application
+    """The run's task model, from `start_run` on. Look at it; to change it would spoil replay."""
     trials: list[Trial]
     """The run's finished trials so far."""
     block: int

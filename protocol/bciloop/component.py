@@ -1,11 +1,13 @@
 """What sources, filters, applications and views have in common."""
 
+import re
 import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Any, ClassVar, NoReturn
 
 import numpy as np
@@ -43,6 +45,8 @@ class Setup:
     errors: list[Problem] = field(default_factory=list)
     warnings: list[Problem] = field(default_factory=list)
     changed: ParameterSet = field(default_factory=ParameterSet)
+    confined_to: Path | None = None
+    """The only folder that the module may write in, if it has one."""
 
     # A faulty rate or block size is the source's to report; other modules check what they can.
     @property
@@ -59,6 +63,16 @@ class Setup:
             return max(1, int(leading_number(self.parameters.text("SampleBlockSize", "32"))[0]))
         except InputError:
             return 32
+
+    def subject_file(self, name: str) -> Path:
+        """Where this machine keeps the subject's file `name`, from session to session."""
+        subject = self.parameters.text("SubjectName")
+        if re.search(r'[/\\<>:"|?*\x00-\x1f]', subject + name) or not name.strip("."):
+            raise InputError(
+                f"expected plain names of subject and file, got {subject!r} and {name!r}"
+            )
+        folder = Path(self.parameters.text("DataDirectory", "data").replace("\\", "/")).expanduser()
+        return (self.confined_to or folder.absolute()) / (subject.strip(". ") or "_") / name
 
     def store(self, name: str, value: Any) -> None:
         """Give a parameter a new value, which the operator passes on to all modules."""

@@ -62,7 +62,8 @@ class Follower(Module):
             except Exception as error:
                 # The module falls silent, and the source records on without it.
                 self._failed = True
-                self._report_failure(f"in block {header['block']}", error)
+                when = f"in block {header['block']}" if self.running else "in passive mode"
+                self._report_failure(when, error)
 
     def on_state(self, state: State) -> None:
         if state.name == "Running" and not state.value:

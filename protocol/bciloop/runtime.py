@@ -7,6 +7,7 @@ import os
 import platform
 import time
 from dataclasses import asdict, astuple
+from pathlib import Path
 from typing import ClassVar
 
 import numpy as np
@@ -52,6 +53,8 @@ class Module:
         self.configuration = -1
         """Counts Set Configs, so that a block from an earlier one is recognized."""
         self.running = False
+        self.data_folder: Path | None = None
+        """If set, no parameter can make the module write outside it."""
         self.refusal = ""
         """Why the operator sent this module away, if it did."""
         self._incoming_states: list[State] | None = None
@@ -190,6 +193,7 @@ class Module:
                 self.release()
                 self.configuration = message["configuration"]
                 self.setup = Setup(self.role.word, ParameterSet(), StateLayout([]))
+                self.setup.confined_to = self.data_folder
             case "check":
                 self._preflight(None)
             case "arm" if not self.running:

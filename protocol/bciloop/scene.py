@@ -37,6 +37,36 @@ class TextFrame:
 
 
 @dataclass(frozen=True)
+class Speech:
+    """Phrases to be said once, when `number` (1 to 255) changes. Number 0 is silence."""
+
+    number: int
+    phrases: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Stimulus:
+    """Presented from the block in which `number` changes, for as long as it stays in the scene.
+
+    The three are paths on the application's machine, or empty.
+    """
+
+    number: int
+    picture: str = ""
+    sound: str = ""
+    movie: str = ""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A speller's matrix. `cells` are in reading order, and `lit` indexes them."""
+
+    columns: int
+    cells: tuple[str, ...]
+    lit: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
 class Scene:
     cursor: Cursor | None = None
     targets: tuple[Target, ...] = ()
@@ -44,16 +74,34 @@ class Scene:
     smiley: bool = False
     artifact: bool = False
     score: str = ""
+    brightness: float | None = None
+    """Of the whole screen, from 0 to 1."""
+    pitch: float | None = None
+    """A note to play in this block, from -1 (low) to 1 (high)."""
+    speech: Speech | None = None
+    stimulus: Stimulus | None = None
+    grid: Grid | None = None
 
     @classmethod
     def from_dict(cls, fields: dict[str, Any]) -> "Scene":
         """The inverse of `dataclasses.asdict`."""
-        cursor = fields.get("cursor")
+
+        def optional(kind: type, name: str) -> Any:
+            given = fields.get(name)
+            return given and kind(
+                **{k: tuple(v) if isinstance(v, list) else v for k, v in given.items()}
+            )
+
         return cls(
-            Cursor(**cursor) if cursor else None,
+            optional(Cursor, "cursor"),
             tuple(Target(**target) for target in fields.get("targets", ())),
             tuple(TextFrame(**text) for text in fields.get("texts", ())),
             bool(fields.get("smiley")),
             bool(fields.get("artifact")),
             str(fields.get("score", "")),
+            fields.get("brightness"),
+            fields.get("pitch"),
+            optional(Speech, "speech"),
+            optional(Stimulus, "stimulus"),
+            optional(Grid, "grid"),
         )

@@ -1,5 +1,6 @@
 """Names and numbers that all four processes agree on."""
 
+import re
 from enum import StrEnum
 
 EXTENSION_VERSION = 1
@@ -15,12 +16,26 @@ INPUT_LABEL = "input"
 CONTROL_STATES = ("Control1", "Control2", "Control3")
 """The control signal's first values, as float32 bits."""
 
+SPEECH_DONE = "SpeechDone"
+"""The state in which a view with a voice gives the number of the last Speech that it finished."""
 NO_DECISION = 255
 """In the state Decision: the trial could not be decided, and is void."""
 
 # Bits of the state Intervention.
 BY_OPERATOR = 1
 BY_VIEW = 2
+
+
+_BOOKKEEPING = re.compile(
+    r"(Source|Stimulus)Time|SamplesLost|Bypassed|Intervention|Note|(Signal|Control)Checksum"
+    r"|Control[123]|Presentation(Time|Frame|Block)",
+    re.IGNORECASE,
+)
+
+
+def is_bookkeeping(state: str) -> bool:
+    """Whether the state says what happened to a block, so that no one outside may set it."""
+    return bool(_BOOKKEEPING.fullmatch(state))
 
 
 class Role(StrEnum):

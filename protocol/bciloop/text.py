@@ -4,7 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
-from bciloop.errors import InputError
+from bciloop.errors import InputError, warn
 
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -52,7 +52,13 @@ def read_text(path: str | Path, max_bytes: int) -> str:
         raise InputError(f"{path}: is not valid {error.encoding} text") from error
     if "\0" in text:
         raise InputError(f"{path}: expected a text file, got binary data")
+    if re.search(rb"[\x80-\xff]{3}", data) and not (data.count(0) or _is_utf8(data)):
+        warn(f"{path}: is read as Western European text; if it is not that, save it as UTF-8")
     return text
+
+
+def _is_utf8(data: bytes) -> bool:
+    return data.decode("utf-8", "ignore").encode() == data
 
 
 def percent_decode(token: str) -> str:

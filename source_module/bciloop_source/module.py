@@ -22,6 +22,7 @@ from bciloop_source.recorder import Recorder
 from bciloop_source.run import Run
 from bciloop_source.source_filter import SourceFilter
 from bciloop_source.storage import Storage
+from bciloop_source.watchdog import Watchdog
 
 _PASSIVE_RETRY_SECONDS = 1.0
 _LAST_BLOCK_SECONDS = 2.0
@@ -76,15 +77,17 @@ class SourceModule(Module):
         data_folder: Path | None = None,
     ) -> None:
         """With `data_folder`, no parameter can make the module write outside it."""
-        self._data_folder = data_folder and data_folder.resolve()
         super().__init__(transport, operator_address, parts, name)
-        if self._data_folder:
-            self.preset("DataDirectory", str(self._data_folder))
+        self.data_folder = data_folder and data_folder.resolve()
+        if self.data_folder:
+            self.preset("DataDirectory", str(self.data_folder))
         self._acquisition: Acquisition | None = None
         self._run: Run | None = None
         self._acquiring = self._stopping = self._armed = False
         self._edits: dict[str, int] = {}
         self._notes = Notebook()
+        self._device_watchdog = Watchdog("the device has delivered no signal", self.report)
+        self._ring_watchdog = Watchdog("the ring has not returned a block", self.report)
         self._serial = 0
         self._due = self._passive_sent = self._previous_block = self._impedances_due = 0.0
 
@@ -99,7 +102,7 @@ class SourceModule(Module):
         self._storage, bound = storage.create(self.setup)
         if bound:
             with self.setup.checking(self._storage.label):
-                self._storage.preflight(self._data_folder)
+                self._storage.preflight()
         self._pacing, bound = pacing.create(self.setup)
         if bound:
             self._settle_duration(acquisition.source)
@@ -158,6 +161,8 @@ class SourceModule(Module):
             self.report_suspended()
 
     def _checked_state(self, name: str, value: int) -> tuple[str, int]:
+        if system.is_bookkeeping(name):
+            raise InputError(f"{name} is part of the run's record and cannot be set")
         States(self.setup.layout, 1)[name] = value
         return self.setup.layout[name].name, int(value)
 
@@ -210,11 +215,14 @@ class SourceModule(Module):
             return math.inf
         if acquisition.source.has_clock:
             if acquisition.has_waiting:
+                self._due = now + self._block_seconds
                 self._accept(acquisition.take_waiting())
+            self._device_watchdog.check(now - self._due - self._block_seconds)
             return now if acquisition.has_waiting else math.inf
         due = self._due if not run or self._pacing.paced else -math.inf
         if run and run.in_flight:
             if not self._pacing.paced:
+                self._ring_watchdog.check(now - run.sent)
                 return math.inf
             # Nothing is lost by waiting, and a simulated subject needs to see the last outcome.
             due = max(due + self._pacing.max_lag, run.sent + self._block_seconds)
@@ -238,6 +246,8 @@ class SourceModule(Module):
             run.add(block, overdue)
             self._stopping |= run.blocks >= self._block_limit
             self._warn_of_gaps(run, block)
+            if run.in_flight is not block:
+                self._post_timing(run, block, None, None)
         elif block.acquired > self._passive_sent + _PASSIVE_RETRY_SECONDS:
             self._passive_sent = block.acquired
             states = self._resting_states
@@ -299,17 +309,22 @@ class SourceModule(Module):
         self._stopping |= run.ended_by_ring
         interval = (block.acquired - self._previous_block) * 1000 if self._previous_block else None
         self._previous_block = block.acquired
+        self._post_timing(run, block, round_trip, interval)
+
+    def _post_timing(
+        self, run: Run, block: Block, round_trip: float | None, interval: float | None
+    ) -> None:
         timing = m.Extension(
             "timing",
             block=block.index,
             round_trip_ms=round_trip,
             interval_ms=interval,
             late_blocks=run.late_blocks,
-            bypassed_blocks=run.bypassed_blocks,
+            bypassed_blocks=run.bypassed_blocks - run.waiting_blocks,
             lost_samples=run.lost_samples,
             progress=run.blocks / self._block_limit if self._block_limit < math.inf else None,
         )
-        self.uplink.post(now, timing)
+        self.uplink.post(time.perf_counter(), timing)
 
     def _end_run(self, run: Run) -> None:
         summary = run.finish()

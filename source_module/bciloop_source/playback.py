@@ -3,10 +3,9 @@
 import re
 
 from bciloop import InputError, Matrix, Parameter, Source, States
-from bciloop.dat import DatRecording
+from bciloop.dat import DatRecording, gain_texts
 from bciloop.errors import abridge, warn
 from bciloop.formats import open_recording
-from bciloop.parameters import format_value
 from bciloop.recording import Recording
 from bciloop.signals import Array
 from bciloop.source import SIGNAL_SECTION
@@ -104,13 +103,9 @@ class Playback(Source):
             if given not in (None, actual):
                 warn(f"{name} is {actual:g} as in the file, not {given:g}")
             self.store(name, actual)
-        gains = [
-            format_value(float(gain)) + ("" if unit == "V" else f"mu{unit}")
-            for gain, unit in zip(recording.gains, recording.units, strict=True)
-        ]
         self.store("SampleBlockSize", block_size)
         self.store("ChannelNames", recording.channel_names)
-        self.store("SourceChGain", gains)
+        self.store("SourceChGain", gain_texts(recording))
         self.store("SourceChOffset", recording.offsets)
 
     def initialize(self) -> None:

@@ -41,8 +41,8 @@ class Storage(Component):
     def enabled(self) -> bool:
         return bool(self.file_format.lower() != "null")
 
-    def preflight(self, confined_to: Path | None) -> None:
-        """`confined_to` is the only folder that this module may write in, if it has one."""
+    def preflight(self) -> None:
+        confined_to = self.setup.confined_to
         self._folder = Path(self.directory.replace("\\", "/")).expanduser().resolve()
         checks = {
             "FileFormat": (self.file_format.lower() in ("dat", "null"), "dat or Null"),

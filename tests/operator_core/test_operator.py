@@ -99,6 +99,8 @@ def test_states_and_events_from_the_operator_are_stored_and_replay(local_system)
     operator.start()
     with pytest.raises(InputError, match="expected 0 to 255"):
         operator.set_state("Mark", 256)
+    with pytest.raises(InputError, match="part of the run's record"):
+        operator.set_state("bypassed", 1)
     operator.set_event("Key", 9, pulse=True)
     operator.set_event("Key", 5)
     for name, value in (("Mark", 7), ("PauseApplication", 1), ("PauseApplication", 0)):

@@ -133,6 +133,13 @@ def test_lost_samples_are_marked_and_reported(local_system):
     assert "7 samples lost" in system.logged()
 
 
+def test_a_stalled_device_is_reported(local_system, monkeypatch):
+    monkeypatch.setattr("bciloop_source.watchdog.FAIL_SECONDS", 1.0)
+    summary = device_system(local_system, TroubleBlock=999, StallAtBlock=2, RunDuration=5).run()
+    assert "the device has delivered no signal" in summary["errors"][0]
+    assert summary["blocks"] == 5
+
+
 def test_a_failing_disk_ends_the_run_with_an_error(local_system, monkeypatch):
     def full(*_):
         raise OSError(28, "No space left on device")

@@ -213,6 +213,10 @@ def test_mistakes_get_a_message_and_status_2(tmp_path, arguments, cause):
     assert cause in bciloop(*arguments, status=2, cwd=tmp_path).stderr
 
 
+def test_a_usage_error_still_gives_one_json_document():
+    assert "error" in bciloop_json("run", "mu", "--seconds", "abc", status=2)
+
+
 def test_list():
     assert {"mu"} <= bciloop_json("list")["presets"].keys()
     assert bciloop_json("list", "mu")["parameters"]["Detrend"]["value"] == "1"

@@ -73,7 +73,8 @@ def _report(result: dict[str, Any]) -> None:
             f"largest difference in the control signal: {result['largest_control_difference']:.3g}"
         )
     else:
-        show(f"identical: control signal and task states of {result['blocks']} blocks")
+        compared = result["blocks"] - result["bypassed_blocks"]
+        show(f"identical: control signal and task states of {compared} blocks")
     show(f"{result['trials']} trials, {result['hits']} hits")
     if original := result.get("as_recorded"):
         show(f"with the recorded settings: {original['trials']} trials, {original['hits']} hits")

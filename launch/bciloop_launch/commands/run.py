@@ -126,6 +126,10 @@ def report(result: dict[str, Any], as_json: bool) -> None:
     if result["bypassed_blocks"]:
         gaps += f", {result['bypassed_blocks']} blocks stored but not processed"
     show(f"{result['blocks']} blocks, {gaps}")
-    show("round trip: " + ", ".join(f"{k} {v:.2f} ms" for k, v in result["round_trip_ms"].items()))
+    if result["round_trip_ms"]["median"] is not None:
+        show(
+            "round trip: "
+            + ", ".join(f"{k} {v:.2f} ms" for k, v in result["round_trip_ms"].items())
+        )
     for path in result["files"]:
         show(f"recorded {path}")

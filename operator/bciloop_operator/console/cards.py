@@ -17,15 +17,16 @@ _MAX_ERROR_CHARACTERS = 160
 
 
 class ModuleCard(QFrame):
-    def __init__(self, role: Role) -> None:
+    def __init__(self, role: Role, operator_address: str) -> None:
         super().__init__()
-        self._role = role
+        self._role, self._address, self._name = role, operator_address, ""
         self.setFrameShape(QFrame.Shape.StyledPanel)
         title = plain_label(role.word.capitalize())
         title.setStyleSheet("font-weight: bold")
         self.health, self.host = plain_label(), plain_label(wrap=True)
         self.runs, self.error = plain_label(wrap=True), plain_label(wrap=True)
         self.host.setStyleSheet(f"color: {NEUTRAL}")
+        self.runs.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.error.setStyleSheet(f"color: {BAD}")
         grid = QGridLayout(self)
         grid.setContentsMargins(8, 5, 8, 5)
@@ -39,7 +40,8 @@ class ModuleCard(QFrame):
     def show_slot(self, slot: Slot | None) -> None:
         if slot is None:
             health, colour = "not connected", BAD if self._last_error else NEUTRAL
-            self.runs.setText(f"Start it with: bciloop {self._role.word}")
+            words = ["bciloop", self._role.word, self._name, "--operator", self._address]
+            self.runs.setText(f"Start it with: {' '.join(filter(None, words))}")
             self.host.setText("")
         else:
             health, colour = _health(slot)
@@ -50,7 +52,7 @@ class ModuleCard(QFrame):
                 or "no filters"
             )
             self.host.setText(f"{slot.host}, process {slot.pid}")
-            self._last_error = slot.last_error
+            self._last_error, self._name = slot.last_error, slot.name
         self.health.setText(f"● {health}")
         self.health.setStyleSheet(f"color: {colour}")
         self.show_error(self._last_error)
@@ -80,7 +82,7 @@ class ModulesPanel(QWidget):
     def __init__(self, feed: Feed) -> None:
         super().__init__()
         self._feed = feed
-        self.cards = {role: ModuleCard(role) for role in Role}
+        self.cards = {role: ModuleCard(role, feed.operator.address) for role in Role}
         self._heading = plain_label("Click a problem to correct it:")
         self.problems = QListWidget()
         self.problems.setWordWrap(True)

@@ -27,7 +27,7 @@ class TrialsPanel(QWidget):
         feed.arrived.connect(self._on_events)
 
     def _clear(self) -> None:
-        self._hits = 0
+        self._hits = self._cued = 0
         self.table.clear()
         self.accuracy.setText("No trials yet")
 
@@ -40,11 +40,17 @@ class TrialsPanel(QWidget):
 
     def _add(self, trial: Trial) -> None:
         self._hits += trial.hit
+        self._cued += bool(trial.target)
         count = self.table.topLevelItemCount() + 1
         outcome = "hit" if trial.hit else f"miss ({trial.result})" if trial.result else "none"
-        share = f"{self._hits / count:.0%}"
+        if not trial.target:  # a free choice is neither right nor wrong
+            self.table.addTopLevelItem(QTreeWidgetItem([str(count), "free", str(trial.result)]))
+            self.table.scrollToBottom()
+            self.accuracy.setText(self.accuracy.text() if self._cued else f"{count} free choices")
+            return
+        share = f"{self._hits / self._cued:.0%}"
         item = QTreeWidgetItem([str(count), str(trial.target), outcome, share])
         item.setForeground(2, QColor(GOOD if trial.hit else BAD if trial.result else NEUTRAL))
         self.table.addTopLevelItem(item)
         self.table.scrollToBottom()
-        self.accuracy.setText(f"{self._hits} of {count} hits ({share})")
+        self.accuracy.setText(f"{self._hits} of {self._cued} hits ({share})")

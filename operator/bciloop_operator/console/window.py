@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from PyQt5.QtCore import Qt
 from PyQt5.QtGui import QCloseEvent
-from PyQt5.QtWidgets import QDockWidget, QMainWindow, QMessageBox, QWidget
+from PyQt5.QtWidgets import QDockWidget, QMainWindow, QMessageBox, QScrollArea, QWidget
 
 from bciloop.component import describe
 from bciloop.errors import RunError
@@ -64,7 +64,11 @@ class ConsoleWindow(QMainWindow):
         for corner in (Qt.Corner.TopRightCorner, Qt.Corner.BottomRightCorner):
             self.setCorner(corner, _AREA.RightDockWidgetArea)
         graph = self._dock("Filter graph", self.graph, _AREA.TopDockWidgetArea)
-        modules = self._dock("Modules", self.modules, _AREA.LeftDockWidgetArea)
+        cards = QScrollArea()
+        cards.setWidgetResizable(True)
+        cards.setFrameShape(QScrollArea.Shape.NoFrame)
+        cards.setWidget(self.modules)
+        modules = self._dock("Modules", cards, _AREA.LeftDockWidgetArea)
         check = self._dock("Signal check", self.signal_check, _AREA.RightDockWidgetArea)
         timing = self._dock("Timing", self.timing, _AREA.RightDockWidgetArea)
         trials = self._dock("Trials", self.trials, _AREA.RightDockWidgetArea)
