@@ -1,0 +1,1 @@
+"""Spelling: the text, and ways of choosing its letters."""
