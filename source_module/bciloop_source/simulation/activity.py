@@ -79,7 +79,7 @@ class Blinks:
     def __init__(
         self, head: Head, peak: float, per_minute: float, rate: float, rng: np.random.Generator
     ) -> None:
-        self._pattern = peak * head.pattern(np.array([0.0, 1.1]), 0.5)[:, None]
+        self._pattern = peak * head.eye_pattern()[:, None]
         self._length, self._rng = self._SECONDS * rate, rng
         self._mean_pause = 60 * rate / per_minute if per_minute else np.inf
         self._since_onset = -rng.exponential(self._mean_pause)

@@ -5,8 +5,10 @@ import numpy as np
 from bciloop import Parameter, Source, States
 from bciloop.signals import Array
 from bciloop_source.simulation.activity import Activity, Alpha, Background, Blinks, LineNoise
+from bciloop_source.simulation.evoked import EvokedResponse
 from bciloop_source.simulation.head import Head, default_names
 from bciloop_source.simulation.motor import MotorRhythms, Steering
+from bciloop_source.simulation.slow import Coupling, SlowShift
 
 
 class SimulatedSubject(Source):
@@ -19,6 +21,14 @@ class SimulatedSubject(Source):
     blink_rate = Parameter("BlinksPerMinute", 10.0, low=0, high=120, doc="mean rate of blinks")
     line = Parameter("LineNoiseAmplitude", "2muV", low=0, doc="peak of the mains hum")
     line_frequency = Parameter("LineFrequency", "50Hz", low=0, doc="frequency of the mains")
+    scp = Parameter("SCPAmplitude", "0muV", low=0, doc="slow cortical potential at Cz, at Skill 1")
+    p300 = Parameter("P300Amplitude", "8muV", low=0, doc="peak of the response to a target")
+    gaze = Parameter(
+        "EyeMovementAmplitude", "0muV", doc="vEOG with which the subject cheats, whatever the Skill"
+    )
+    time_constant = Parameter(
+        "AmplifierTimeConstant", "0s", low=0, doc="of the amplifier's high-pass; 0 for none"
+    )
 
     def preflight(self) -> None:
         if not self.channel_names:
@@ -29,14 +39,23 @@ class SimulatedSubject(Source):
 
     def start_run(self) -> None:
         head, rate, rng = Head(self.channel_names), self.sampling_rate, self.rng
+        steering = Steering(self.setup.parameters)
         self._activities: list[Activity] = [
             Background(head, self.background, rate, rng),
             Alpha(head, self.rhythm, rate, rng),
             Blinks(head, self.blink, self.blink_rate, rate, rng),
             LineNoise(self.channels, self.line, self.line_frequency / rate, rng),
-            MotorRhythms(head, self.rhythm, self.skill, Steering(self.setup.parameters), rate, rng),
+            MotorRhythms(head, self.rhythm, self.skill, steering, rate, rng),
+            EvokedResponse(head, self.p300, self.skill, rate, rng),
         ]
+        slow = self.scp * self.skill * head.pattern("Cz", 0.6) + self.gaze * head.eye_pattern()
+        if slow.any():
+            self._activities.append(SlowShift(slow, steering, rate))
+        samples = self.time_constant * rate
+        self._coupling = Coupling(self.channels, samples) if samples else None
 
     def read(self, states: States) -> Array:
-        microvolts = sum(activity.next(self.block_size, states) for activity in self._activities)
+        microvolts = np.asarray(sum(x.next(self.block_size, states) for x in self._activities))
+        if self._coupling:
+            microvolts = self._coupling(microvolts)
         return np.asarray(microvolts / self.gains[:, None] + self.offsets[:, None])

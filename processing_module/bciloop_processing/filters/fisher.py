@@ -1,0 +1,83 @@
+"""Fisher's linear discriminant over channels, learned from past trials."""
+
+import numpy as np
+
+from bciloop import Expression, Filter, Parameter, Signal, SignalProperties, States
+from bciloop.signals import Array
+from bciloop_processing.decoders.linear import fit_discriminant
+
+_KEPT_TRIALS = 200
+_MIN_TRIALS_A_CLASS = 10
+
+
+class FisherDiscriminant(Filter):
+    """Put out a weighted sum of the channels, low for class 1 and high for class 2, like an SCP.
+
+    With a teacher, it learns from each trial's mean during feedback. The teacher is read only once
+    the trial is over, so a label never touches its own trial. Without teacher and weights, the
+    signal passes unchanged.
+    """
+
+    weights = Parameter("FisherWeights", [], kind=float, doc="one a channel; empty is off")
+    bias = Parameter("FisherBias", 0.0, doc="added to the weighted sum")
+    teacher = Parameter(
+        "FisherTeacher",
+        "",
+        kind=Expression,
+        doc="the class, 1 or 2, of the trial that has just ended; empty for no learning",
+    )
+    feedback = Parameter(
+        "FisherCondition", "Feedback", kind=Expression, doc="true while the answer is given"
+    )
+    in_trial = Parameter(
+        "FisherTrialCondition", "InTrial", kind=Expression, doc="true while a trial lasts"
+    )
+    remembered = ("means", "classes")
+
+    def preflight(self, signal: SignalProperties) -> SignalProperties:
+        if len(self.weights) not in (0, signal.channels):
+            self.fail(
+                "FisherWeights",
+                f"expected none, or one for each of {signal.channels} channels,"
+                f" got {len(self.weights)}",
+            )
+        self._is_on = bool(self.weights or self.teacher)
+        return signal.with_channels(["Discriminant"]) if self._is_on else signal
+
+    def initialize(self, signal: SignalProperties) -> None:
+        self._weights = np.array(self.weights or np.eye(1, signal.channels)[0])
+        kept = _KEPT_TRIALS if self.teacher else 0
+        self.means, self.classes = np.zeros((kept, signal.channels)), np.zeros(kept, np.uint8)
+        self._trial: list[Array] = []
+        self._spoiled = False
+
+    def process(self, block: Signal, states: States) -> Signal:
+        if not self._is_on:
+            return block
+        if self.teacher and self.feedback.evaluate(states):
+            self._trial.append(block.data)
+            self._spoiled |= bool(states.get("Artifact")) or not np.isfinite(block.data).all()
+        elif self._trial and not self.in_trial.evaluate(states):
+            if not self._spoiled and (label := self.teacher.evaluate(states)) in (1, 2):
+                self._learn(np.hstack(self._trial).mean(axis=1), int(label))
+            self._trial, self._spoiled = [], False
+        with np.errstate(invalid="ignore"):  # an infinite input gives NaN
+            weighted = self._weights[None] @ block.data
+        # An input that the EOG correction holds at 0 must reach the decider as 0.
+        return block.with_data(weighted + self.bias * block.data.any(axis=0))
+
+    def _learn(self, mean: Array, label: int) -> None:
+        self.means = np.vstack((self.means[1:], mean))
+        self.classes = np.append(self.classes[1:], np.uint8(label))
+        if np.bincount(self.classes, minlength=3)[1:].min() < _MIN_TRIALS_A_CLASS:
+            return
+        known = self.classes > 0
+        fitted = fit_discriminant(self.means[known], self.classes[known] - 1)
+        weights, bias = (np.diff(fitted[key], axis=0)[0] for key in ("weights", "bias"))
+        if length := np.linalg.norm(weights):  # at length 1, the output stays in the input's unit
+            self._weights, self.bias = weights / length, float(bias / length)
+
+    def stop_run(self) -> None:
+        if self.teacher:
+            self.store("FisherWeights", [f"{weight:.6g}" for weight in self._weights])
+            self.store("FisherBias", f"{self.bias:.6g}")

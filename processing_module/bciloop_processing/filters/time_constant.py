@@ -1,0 +1,32 @@
+"""Undoing an amplifier's high-pass."""
+
+import math
+
+import numpy as np
+
+from bciloop import Expression, Filter, Parameter, Signal, SignalProperties, States
+from bciloop_processing.filters.timeseries import sample_rate
+
+
+class TimeConstantCorrection(Filter):
+    """Undo a first-order high-pass within each trial, so that a step stays flat."""
+
+    time_constant = Parameter("TimeConstant", "16s", low=0, doc="the amplifier's; 0 is off")
+    in_trial = Parameter(
+        "TimeConstantCondition", "InTrial", kind=Expression, doc="true while a trial lasts"
+    )
+
+    def initialize(self, signal: SignalProperties) -> None:
+        elements = self.time_constant * sample_rate(signal)
+        self._leak = -math.expm1(-1 / elements) if elements else 0.0
+        self._integral = np.zeros((signal.channels, 1))
+
+    def process(self, block: Signal, states: States) -> Signal:
+        if not self.in_trial.evaluate(states):
+            # Over more than a trial, the smallest offset would add up without bound.
+            self._integral = np.zeros_like(self._integral)
+            return block
+        finite = np.where(np.isfinite(block.data), block.data, 0.0)
+        integrals = np.cumsum(np.hstack((self._integral, finite)), axis=1)
+        self._integral = integrals[:, -1:]
+        return block.with_data(block.data + self._leak * integrals[:, :-1])
