@@ -1,7 +1,7 @@
 """The application module: one task model, and any views of it."""
 
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import asdict
 from functools import partial
 from typing import Any
@@ -55,6 +55,7 @@ class ApplicationModule(Follower):
             view.task = self._task.model
             view.trials = self._task.model.finished_trials
             view.start_run()
+        self._started = list(self._views)
 
     def on_block(self, header: m.Extension, block: Signal, states: States) -> None:
         if self.running:
@@ -69,6 +70,17 @@ class ApplicationModule(Follower):
         self.forward(header, vector)
         if self.running:
             self._present(header, vector, block, states)
+
+    def on_failure(self) -> None:
+        with suppress(Exception):  # the first error is the one to report
+            self._stop_views()
+
+    def _stop_views(self) -> None:
+        """Sound must not go on after the task has stopped."""
+        views, self._started = self._started, []
+        with ExitStack() as stack:
+            for view in views:
+                stack.callback(view.stop_run)
 
     def _warn(self, label: str, text: str) -> None:
         self.report(system.WARNING, f"{label}: {text}")
@@ -109,11 +121,12 @@ class ApplicationModule(Follower):
             self.uplink.send(m.Extension("trial", block=header["block"], **asdict(trial)))
 
     def finish_run(self) -> dict[str, Any]:
-        with ExitStack() as stack:
-            for view in self._views:
-                stack.callback(view.stop_run)
+        try:
             self._task.stop_run()
-        return self._task.summary()
+        finally:
+            self._stop_views()
+        of_views = {key: x for view in self._views for key, x in view.summary().items()}
+        return of_views | self._task.summary()
 
     def release(self) -> None:
         super().release()

@@ -95,5 +95,9 @@ class View(Component):
     def stop_run(self) -> None:
         """The run has ended, in order or by an error."""
 
+    def summary(self) -> dict[str, Any]:
+        """After `stop_run`: what to add to the run's result, such as the files written."""
+        return {}
+
     def close(self) -> None:
         """Release what `initialize` opened."""

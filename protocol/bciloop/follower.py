@@ -33,6 +33,9 @@ class Follower(Module):
         """Work on the block and forward it. `self.running` tells a run from passive mode."""
         raise NotImplementedError
 
+    def on_failure(self) -> None:
+        """A block could not be processed, and no more will be in this run."""
+
     def finish_run(self) -> dict[str, Any]:
         """Let the parts store their results; returns the module's share of the run's summary."""
         raise NotImplementedError
@@ -62,6 +65,7 @@ class Follower(Module):
             except Exception as error:
                 # The module falls silent, and the source records on without it.
                 self._failed = True
+                self.on_failure()
                 when = f"in block {header['block']}" if self.running else "in passive mode"
                 self._report_failure(when, error)
 

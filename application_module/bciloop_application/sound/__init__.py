@@ -1,0 +1,1 @@
+"""Speech, notes and sounds, to a device or to files."""
