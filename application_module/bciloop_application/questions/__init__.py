@@ -1,0 +1,1 @@
+"""Yes/no questions for a subject whose single trials are unreliable."""

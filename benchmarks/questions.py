@@ -1,0 +1,108 @@
+"""How often simulated subjects get a right, a wrong or no answer from the questions task.
+
+python benchmarks/questions.py [QUESTIONS_A_SUBJECT]
+
+The task itself is run, block by block. A subject sees the screen's words and its own past.
+"""
+
+import math
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bciloop import Signal, SignalProperties, State, States
+from bciloop.component import Setup
+from bciloop.parts import Parts
+from bciloop.plugins import Part
+from bciloop.prm import apply_setting
+from bciloop.states import StateLayout
+from bciloop_application.questions.task import Questions
+from bciloop_application.task import Task
+
+QUESTION, TWIN = "Is it day?", "Is it night?"
+SHORTEST_TRIALS = {
+    **dict.fromkeys(("PreRunDuration", "PreFeedbackDuration", "AnswerDuration"), 0),
+    **dict.fromkeys(("FeedbackDuration", "PostFeedbackDuration"), 1),
+    "MinRunLength": "",
+}
+
+
+@dataclass
+class Situation:
+    """Sides are +1 (up) and -1 (down); a response of 0 voids the trial."""
+
+    rng: np.random.Generator
+    trial: int = 0
+    right: int = 1
+    yes: int = 1
+    last_response: int = 1
+    last_yes: int = 1
+
+    def mostly(self, side: int, share: float) -> int:
+        return side if self.rng.random() < share else -side
+
+
+Subject = Callable[[Situation], int]
+ABLE: dict[str, Subject] = {
+    "60 % right": lambda s: s.mostly(s.right, 0.6),
+    "70 % right": lambda s: s.mostly(s.right, 0.7),
+    "90 % right": lambda s: s.mostly(s.right, 0.9),
+}
+UNABLE: dict[str, Subject] = {
+    "50 % right": lambda s: s.mostly(1, 0.5),
+    "always up": lambda s: 1,
+    "always down": lambda s: -1,
+    "alternating": lambda s: -s.last_response,
+    "drifting": lambda s: s.mostly(1, 0.5 + 0.5 * math.sin(s.trial / 30)),
+    "mostly repeating": lambda s: s.mostly(s.last_response, 0.9),
+    "away from the last yes": lambda s: -s.last_yes,
+    "up, 30 % void": lambda s: int(s.rng.random() > 0.3),
+    'always the word "yes"': lambda s: s.yes,
+}
+
+
+def simulate(subject: Subject, seed: int, **settings: object) -> tuple[str, int]:
+    """The answer to a question whose truth is yes, and the valid trials that it took."""
+    parts = Parts([(Part("questions"), Questions)])
+    parameters = parts.parameters()
+    for name, value in {**SHORTEST_TRIALS, "QuestionList": [[QUESTION, TWIN]], **settings}.items():
+        apply_setting(parameters, name, value)
+    setup = Setup("", parameters, StateLayout.place([State("Running", value=1), *parts.states()]))
+    signal = SignalProperties().with_channels(1).with_elements(1)
+    task = Task(parts.loaded[0], setup, signal)
+    setup.require_valid()
+    model, states = task.model, States(setup.layout, 1)
+    model.rng = np.random.default_rng([seed, 0])
+    now = Situation(np.random.default_rng([seed, 1]))
+    controls = {side: Signal(np.full((1, 1), float(side)), signal) for side in (-1, 0, 1)}
+    while states["Running"]:
+        response = 0
+        if states["Feedback"]:
+            scene = model.scene()
+            now.yes = 1 if scene.targets[0].text == "yes" else -1
+            now.right = now.yes if scene.texts[0].text == QUESTION else -now.yes
+            response = subject(now)
+            now.trial, now.last_response, now.last_yes = now.trial + 1, response, now.yes
+        task.process(controls[response], states)
+    return model.summary()["answers"][0]["answer"], len(model.finished_trials)
+
+
+def main(count: int) -> None:
+    print("| Subject | Right | Wrong | Undecided | Trials: median, 90th percentile |")
+    print("|---|---|---|---|---|")
+    for row, (name, subject) in enumerate((ABLE | UNABLE).items()):
+        results = [simulate(subject, row * count + n) for n in range(count)]
+        yes, no, undecided = (
+            sum(answer == word for answer, _ in results) / count
+            for word in ("yes", "no", "undecided")
+        )
+        right, wrong = (f"{yes:.1%}", no) if name in ABLE else ("", yes + no)
+        median, high = np.percentile([trials for _, trials in results], [50, 90])
+        cells = name, right, f"{wrong:.1%}", f"{undecided:.1%}", f"{median:.0f}, {high:.0f}"
+        print("|", " | ".join(cells).replace("%", " %").replace("  ", " "), "|", flush=True)
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if sys.argv[1:] else 500)
