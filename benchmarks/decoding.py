@@ -20,6 +20,13 @@ MOTOR_TASKS = {
     "task / rest": ("task=T1", "task=T2", "rest=T0"),
     "left / right / rest": ("left=T1", "right=T2", "rest=T0"),
 }
+CUT_TRIALS = (
+    ("auto", "meg-bci4-3"),
+    ("auto", "scp-bci2-ia"),
+    ("auto", "scp-bci2-ib"),
+    ("scp", "scp-bci2-ia"),
+    ("scp", "scp-bci2-ib"),
+)
 
 
 def evaluate(*arguments: object) -> dict[str, Any]:
@@ -36,11 +43,12 @@ def main(data: Path) -> None:
             scores[row] = evaluate("mu", *files, *options, "--window=0.5:3.5")["balanced_accuracy"]
         listed = ", ".join(f"{row} {score:.1%}" for row, score in scores.items())
         print(f"mu, {task}: {listed}; mean {mean(scores.values()):.1%}", flush=True)
-    for name in ("meg-bci4-3", "scp-bci2-ia", "scp-bci2-ib"):
-        result = evaluate("auto", data / name / "train.npz")
+    for decoder, name in CUT_TRIALS:
+        result = evaluate(decoder, data / name / "train.npz")
         interval = "{:.1%} to {:.1%}".format(*result["ci95"])
         print(
-            f"auto, {name}: {result['accuracy']:.1%} ({interval}). {result['verdict']}", flush=True
+            f"{decoder}, {name}: {result['accuracy']:.1%} ({interval}). {result['verdict']}",
+            flush=True,
         )
 
 

@@ -3,11 +3,14 @@
 import numpy as np
 
 from bciloop import Parameter, Source, States
+from bciloop.formats import open_recording
 from bciloop.signals import Array
+from bciloop.trials import parse_labels
 from bciloop_source.simulation.activity import Activity, Alpha, Background, Blinks, LineNoise
 from bciloop_source.simulation.evoked import EvokedResponse
 from bciloop_source.simulation.head import Head, default_names
 from bciloop_source.simulation.motor import MotorRhythms, Steering
+from bciloop_source.simulation.recorded import RecordedAnswers, Training, unseen_trials
 from bciloop_source.simulation.slow import Coupling, SlowShift
 
 
@@ -29,18 +32,50 @@ class SimulatedSubject(Source):
     time_constant = Parameter(
         "AmplifierTimeConstant", "0s", low=0, doc="of the amplifier's high-pass; 0 for none"
     )
+    file = Parameter(
+        "RecordedTrials",
+        "",
+        hints=("inputfile", "local"),
+        doc="recording whose trials answer the task, in place of the simulation",
+    )
+    labels = Parameter(
+        "RecordedLabels", [], doc="its classes as NAME=CODE; empty for the model's or the file's"
+    )
 
     def preflight(self) -> None:
-        if not self.channel_names:
+        if self.file:
+            self._load_trials()
+        elif not self.channel_names:
             self.store("ChannelNames", default_names(self.channels))
+
+    def _load_trials(self) -> None:
+        with self.checking("RecordedLabels", go_on=False):
+            labels = parse_labels(self.labels)
+        with self.checking("RecordedTrials", go_on=False):
+            model = self.setup.parameters.text("DecoderModel")
+            training = Training.from_model_text(model) if model else None
+            self._trials = trials = unseen_trials(open_recording(self.file), labels, training)
+        self.store("SourceCh", len(trials.channels))
+        self.store("SamplingRate", trials.sampling_rate)
+        self.store("ChannelNames", trials.channels)
+        self.store("SourceChGain", [1] * len(trials.channels))
+        self.store("SourceChOffset", [0] * len(trials.channels))
 
     def initialize(self) -> None:
         self.start_run()
 
     def start_run(self) -> None:
+        self._activities: list[Activity]
+        self._coupling: Coupling | None = None
+        if self.file:
+            self._activities = [RecordedAnswers(self._trials, self.rng)]
+        else:
+            self._simulate()
+
+    def _simulate(self) -> None:
         head, rate, rng = Head(self.channel_names), self.sampling_rate, self.rng
         steering = Steering(self.setup.parameters)
-        self._activities: list[Activity] = [
+        self._activities = [
             Background(head, self.background, rate, rng),
             Alpha(head, self.rhythm, rate, rng),
             Blinks(head, self.blink, self.blink_rate, rate, rng),
@@ -51,8 +86,8 @@ class SimulatedSubject(Source):
         slow = self.scp * self.skill * head.pattern("Cz", 0.6) + self.gaze * head.eye_pattern()
         if slow.any():
             self._activities.append(SlowShift(slow, steering, rate))
-        samples = self.time_constant * rate
-        self._coupling = Coupling(self.channels, samples) if samples else None
+        if self.time_constant:
+            self._coupling = Coupling(self.channels, self.time_constant * rate)
 
     def read(self, states: States) -> Array:
         microvolts = np.asarray(sum(x.next(self.block_size, states) for x in self._activities))

@@ -1,0 +1,44 @@
+"""Decoding the self-regulation of slow cortical potentials."""
+
+import numpy as np
+
+from bciloop import InputError, Parameter
+from bciloop.decoder import Decoder, Learned
+from bciloop.signals import Array
+from bciloop.trials import Trials
+from bciloop_processing.decoders.features import log_band_power
+from bciloop_processing.decoders.linear import class_probabilities, fit_discriminant
+
+
+class ScpDecoder(Decoder):
+    """Slow cortical potentials, from each channel's slow level and its gamma power.
+
+    The level is taken in several parts of the window, so that the discriminant can weigh its
+    change within the trial, which an electrode's offset leaves alone.
+    """
+
+    segments = Parameter("Segments", 4, low=1, high=64, doc="parts of the window, each a level")
+    low = Parameter("GammaLow", "24Hz", low=0, doc="lower edge of the gamma band")
+    high = Parameter("GammaHigh", "37Hz", low=0, doc="its upper edge; 0 for the level alone")
+
+    def choose_channels(self, names: list[str]) -> list[str]:
+        if not (cortical := [name for name in names if "eog" not in name.lower()]):
+            raise InputError("expected an EEG channel, got only EOG")
+        return cortical
+
+    def fit(self, trials: Trials) -> Learned:
+        if 0 < self.high <= self.low:
+            raise InputError(f"GammaHigh: expected more than GammaLow, got {self.high:g}Hz")
+        if (samples := trials.data.shape[2]) < self.segments:
+            raise InputError(f"Segments: the window has only {samples} samples")
+        features = self._features(trials.data.astype(float))
+        return {"classifier": fit_discriminant(features, trials.classes)}
+
+    def predict(self, learned: Learned, windows: Array) -> Array:
+        return class_probabilities(learned["classifier"], self._features(windows))
+
+    def _features(self, windows: Array) -> Array:
+        features = [part.mean(axis=2) for part in np.array_split(windows, self.segments, axis=2)]
+        if self.high:
+            features.append(log_band_power(windows, (self.low, self.high), self.sampling_rate))
+        return np.hstack(features)

@@ -1,0 +1,105 @@
+"""Answering the task with trials that a real person once produced."""
+
+import base64
+from dataclasses import dataclass
+
+import msgpack
+import numpy as np
+
+from bciloop import InputError, States
+from bciloop.errors import warn
+from bciloop.recording import Recording
+from bciloop.signals import Array
+from bciloop.trials import (
+    Label,
+    Trials,
+    Window,
+    cut_trials,
+    find_events,
+    guess_labels,
+    targets_of,
+)
+
+
+@dataclass(frozen=True)
+class Training:
+    """What the run's model says of the trials that it was trained on."""
+
+    labels: list[Label]
+    window: Window
+    channels: list[str]
+    fingerprints: list[int]
+
+    @classmethod
+    def from_model_text(cls, text: str) -> "Training":
+        try:
+            packed = base64.urlsafe_b64decode(text).partition(b"\n")[2]
+            model = msgpack.unpackb(msgpack.unpackb(packed)[2])
+            labels = [Label(name, tuple(codes)) for name, codes in model["labels"]]
+            fingerprints = model["training"]["fingerprints"]
+            return cls(labels, Window(*model["window"]), model["channels"], fingerprints)
+        except (ValueError, TypeError, LookupError) as error:
+            raise InputError("cannot tell which trials the model was trained on") from error
+
+
+def unseen_trials(recording: Recording, labels: list[Label], training: Training | None) -> Trials:
+    """Trials from their event on, without those that the model knows."""
+    labels = labels or (training.labels if training else guess_labels([recording]))
+    if training and training.window.start < 0:
+        raise InputError(f"the model's window {training.window} begins before the trial does")
+    seconds = training.window.stop if training else _usual_seconds(recording, labels)
+    trials = cut_trials([recording], labels, Window(0, seconds))
+    if training:
+        as_trained = cut_trials([recording], labels, training.window, training.channels)
+        seen = as_trained.onsets[np.isin(as_trained.fingerprints(), training.fingerprints)]
+        if len(seen):
+            warn(f"{len(seen)} of {len(trials)} trials are left out: the model was trained on them")
+        trials = trials.select(~np.isin(trials.onsets, seen))
+    if not trials.counts.all():
+        missing = trials.names[trials.counts.argmin()]
+        raise InputError(f"{recording.path}: has no trial of {missing} that is unseen in training")
+    return trials
+
+
+def _usual_seconds(recording: Recording, labels: list[Label]) -> float:
+    # With no event at all, any length will do: cutting then names the codes that there are.
+    durations = [event.duration for event, _ in find_events(recording, labels)] or [2]
+    samples = np.percentile(durations, 10, method="lower")
+    if samples < 2:
+        raise InputError(f"{recording.path}: its events do not show how long a trial lasts")
+    return float(samples / recording.sampling_rate)
+
+
+class RecordedAnswers:
+    """Plays a trial of the class that TargetCode asks for, and else each channel's overall mean.
+
+    A trial begins with the feedback. One that was cued by TargetCode holds its own preparation, and
+    so begins with the target. A model's window counts from the same sample.
+    """
+
+    def __init__(self, trials: Trials, rng: np.random.Generator) -> None:
+        self._trials, self._rng = trials, rng
+        self._classes = {target: index for index, target in enumerate(targets_of(trials.labels))}
+        self._unused = [self._shuffled(index) for index in range(len(trials.labels))]
+        self._rest = trials.data.mean(axis=(0, 2), dtype=float)[:, None]
+        self._cue = "InTrial" if "targetcode" in trials.labels[0].codes[0].lower() else "Feedback"
+        self._coming, self._was_cued = self._rest[:, :0], False
+
+    def _shuffled(self, index: int) -> list[int]:
+        return list(self._rng.permutation(np.flatnonzero(self._trials.classes == index)))
+
+    def next(self, samples: int, states: States) -> Array:
+        cued = bool(states.get(self._cue))
+        if cued and not self._was_cued:
+            index = self._classes.get(states.get("TargetCode"))
+            self._coming = self._rest[:, :0] if index is None else self._draw(index)
+        self._was_cued = cued
+        played, self._coming = self._coming[:, :samples], self._coming[:, samples:]
+        return np.hstack((played, self._rest.repeat(samples - played.shape[1], axis=1)))
+
+    def _draw(self, index: int) -> Array:
+        if not self._unused[index]:
+            self._unused[index] = self._shuffled(index)
+            count, name = len(self._unused[index]), self._trials.names[index]
+            warn(f"all {count} recorded trials of {name} have been played, and are now reused")
+        return np.asarray(self._trials.data[self._unused[index].pop()])
