@@ -1,0 +1,1 @@
+"""Reading web pages and following their links with two answers."""
