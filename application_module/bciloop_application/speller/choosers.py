@@ -1,10 +1,12 @@
 """Two ways from a series of select or reject answers to the next letter."""
 
+import bisect
+import itertools
+import math
 from collections.abc import Sequence
 from typing import Protocol, cast
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 from bciloop_application.speller.dictionary import last_word
 from bciloop_application.speller.text import DELETE, Choice, Text
@@ -122,6 +124,8 @@ class TolerantChooser:
         self._choices, self._belief = tuple(prior), np.array(list(prior.values()))
         self._belief /= self._belief.sum()
         self._asked: list[tuple[slice, bool]] = []
+        # Fixed for the letter, or in copy spelling the right answers would have a say in it.
+        self._rates = self._accuracy.rates
         self._choose_offer()
 
     def answer(self, select: bool) -> Choice | None:
@@ -166,21 +170,23 @@ class TolerantChooser:
         return {x: restored.get(x, 0) + _CHANGE_OF_MIND * p for x, p in fresh.items()}
 
     def _choose_offer(self) -> None:
-        """The unbroken stretch whose answer tells most; of equals, the shortest."""
-        self._rates = selects, rejects = self._accuracy.rates
-        before = np.concatenate([[0], self._belief.cumsum()])
-        starts, stops = np.triu_indices(len(before), 1)
-        inside = (before[stops] - before[starts]).clip(0, 1)
-        information = (
-            _entropy(inside * selects + (1 - inside) * (1 - rejects))
-            - inside * _entropy(selects)
-            - (1 - inside) * _entropy(rejects)
-        )
-        best = np.flatnonzero(information >= information.max() - 1e-9)
-        pick = best[(stops - starts)[best].argmin()]
-        self._offered = slice(int(starts[pick]), int(stops[pick]))
+        """The unbroken stretch whose answer tells most."""
+        selects, rejects = self._rates
+        # The mutual information of meant and given answer peaks where the stretch has this
+        # probability, and is concave, so only the nearest on either side can be the best.
+        contrast = selects + rejects - 1
+        slope = (_entropy(selects) - _entropy(rejects)) / contrast
+        ideal = (1 / (1 + 2**slope) - (1 - rejects)) / contrast
+        before = [0.0, *itertools.accumulate(self._belief.tolist())]
+        best = -math.inf
+        for start, low in enumerate(before[:-1]):
+            beyond = bisect.bisect(before, low + ideal, start + 1)
+            for stop in range(max(start + 1, beyond - 1), min(beyond + 1, len(before))):
+                inside = before[stop] - low
+                information = _entropy(1 - rejects + inside * contrast) - inside * slope * contrast
+                if information - best > 1e-9:  # so that rounding does not decide between equals
+                    best, self._offered = information, slice(start, stop)
 
 
-def _entropy(probability: ArrayLike) -> NDArray[np.float64]:
-    p = np.asarray(probability, np.float64)
-    return np.asarray(-p * np.log2(p) - (1 - p) * np.log2(1 - p))
+def _entropy(p: float) -> float:
+    return -p * math.log2(p) - (1 - p) * math.log2(1 - p)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from bciloop import Parameter, SignalProperties
+from bciloop import InputError, Parameter, SignalProperties
 from bciloop.scene import TextFrame
 from bciloop_application.binary import DOWN, UP, BinaryTask, Prompt
 from bciloop_application.speller.alphabet import Alphabet
@@ -32,9 +32,10 @@ class Speller(TextTask, BinaryTask):
     )
 
     def load_alphabet(self) -> Alphabet:
-        with self.checking("Alphabet", go_on=False):
-            alphabet = self.resolve_alphabet(self.alphabet_name or self.language)
-        return alphabet
+        try:
+            return self.resolve_alphabet(self.alphabet_name or self.language)
+        except InputError as error:
+            self.fail("Alphabet", str(error))
 
     def initialize(self, signal: SignalProperties) -> None:
         super().initialize(signal)

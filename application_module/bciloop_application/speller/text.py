@@ -4,7 +4,6 @@ A speller inherits from `TextTask` before its trial task, and passes each choice
 """
 
 import json
-import os
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, TypeAlias
 
@@ -99,7 +98,9 @@ class Text:
             self.dictionary.learn(last_word(self.written), uses)
 
     def _good_letters(self) -> int:
-        good = os.path.commonprefix([self.written, self.goal]) if self.goal else self.written
+        good = self.written
+        while self.goal and not self.goal.startswith(good):
+            good = good[:-1]
         count = start = 0
         while start < len(good):
             count, start = count + 1, start + (len(self.alphabet.letter_at(good, start)) or 1)
