@@ -76,13 +76,14 @@ def test_an_alphabet_as_people_save_it(text):
     [
         ("A\nB\nA", "line 3: 'A' is listed twice"),
         ("A -1\nB 2", "line 1: expected one letter and a frequency"),
+        ("sep=,\nA,1\nB,n/a", "line 3: expected one letter and a frequency"),
         ("A B C\ntree: (A B)", "differ in 'C'"),
         ("tree: " + "(" * 10_000, "levels deep"),
         ("tree: ((A B) C", "closed"),
         ("version: 2\nA B", "version 1"),
         ("", "2 to 256 letters"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_bad_alphabet_is_explained(text, cause):
     with pytest.raises(InputError, match=cause):

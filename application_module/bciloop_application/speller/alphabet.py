@@ -15,8 +15,9 @@ _MAX_CODE_POINTS = 4
 _MAX_DEPTH = 32
 _KEYWORD = re.compile(r'\s*"?(version|tree)\s*[:=](.*)', re.IGNORECASE)
 _COMMENT = re.compile(r'\s*"?#(?![\s,;]*[\d.,]*\s*$)')
-_HEADING = re.compile(r"\W*(letters?|buchstaben?)\b", re.IGNORECASE)
+_HEADING = re.compile(r"\W*(letters?|buchstaben?)\b|sep=", re.IGNORECASE)
 _NUMBER = re.compile(r"(\d{1,15}([.,]\d*)?|[.,]\d+)([eE][+-]?\d\d?)?")
+_NO_NUMBER = ("n/a", "#n/a", "nan", "inf", "null")
 
 
 @dataclass(frozen=True)
@@ -125,7 +126,7 @@ def _entries(cells: list[str], only_line: bool) -> Iterator[tuple[str, float | N
     if only_line and len(cells) == 1:
         cells = list(cells[0])
     for cell in cells:
-        if len(cell) > 1 and _NUMBER.search(cell):
+        if (len(cell) > 1 and _NUMBER.search(cell)) or cell.lower() in _NO_NUMBER:
             raise InputError(f"expected one letter and a frequency from 0 up, got {quote(cell)}")
         yield _letter(cell), None
 
