@@ -18,6 +18,7 @@ from bciloop.parts import Parts
 from bciloop.plugins import Part
 from bciloop.prm import apply_setting
 from bciloop.states import StateLayout
+from bciloop_application.questions.evidence import verdict
 from bciloop_application.questions.task import Questions
 from bciloop_application.task import Task
 
@@ -89,7 +90,24 @@ def simulate(subject: Subject, seed: int, **settings: object) -> tuple[str, int]
     return model.summary()["answers"][0]["answer"], len(model.finished_trials)
 
 
+def exact_chances(accuracy: float, alpha: float = 0.05, limit: int = 500) -> dict[str, float]:
+    """Of each verdict, summed over all sequences of independent trials."""
+    chances, alive = {"yes": 0.0, "no": 0.0, "undecided": 0.0}, {0: 1.0}
+    for trials in range(1, limit + 1):
+        before, alive = alive, {}
+        for hits in {*before, *(hits + 1 for hits in before)}:
+            chance = before.get(hits, 0) * (1 - accuracy) + before.get(hits - 1, 0) * accuracy
+            if answer := verdict(hits, trials - hits, alpha, limit):
+                chances[answer] += chance
+            else:
+                alive[hits] = chance
+    return chances
+
+
 def main(count: int) -> None:
+    for accuracy in (0.5, 0.55, 0.6):
+        shares = (f"{word} {share:.2%}" for word, share in exact_chances(accuracy).items())
+        print(f"Exactly, at {accuracy:.0%}:", ", ".join(shares))
     print("| Subject | Right | Wrong | Undecided | Trials: median, 90th percentile |")
     print("|---|---|---|---|---|")
     for row, (name, subject) in enumerate((ABLE | UNABLE).items()):
@@ -105,4 +123,4 @@ def main(count: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 500)
+    main(int(sys.argv[1]) if sys.argv[1:] else 200)

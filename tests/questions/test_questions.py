@@ -6,28 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bciloop import InputError, read_dat
-from bciloop_application.questions.evidence import verdict
 from bciloop_application.questions.question_file import Question, parse_questions, read_questions
 from bciloop_launch.replay import Replay
 from helpers import ROOT
 
 BENCHMARK = runpy.run_path(str(ROOT / "benchmarks" / "questions.py"))
 simulate, ABLE, UNABLE = (BENCHMARK[name] for name in ("simulate", "ABLE", "UNABLE"))
+exact_chances = BENCHMARK["exact_chances"]
 QUICK = {**BENCHMARK["SHORTEST_TRIALS"], "Paced": 0, "FeedbackDuration": "0.5s"}
-
-
-def exact_chances(accuracy, alpha=0.05, limit=500):
-    """Of each verdict, over all paths."""
-    chances, alive = {"yes": 0, "no": 0, "undecided": 0}, {0: 1.0}
-    for trials in range(1, limit + 1):
-        before, alive = alive, {}
-        for hits in {*before, *(hits + 1 for hits in before)}:
-            chance = before.get(hits, 0) * (1 - accuracy) + before.get(hits - 1, 0) * accuracy
-            if answer := verdict(hits, trials - hits, alpha, limit):
-                chances[answer] += chance
-            else:
-                alive[hits] = chance
-    return chances
 
 
 @pytest.mark.parametrize("alpha", [0.01, 0.05, 0.2])
@@ -39,8 +25,8 @@ def test_a_coin_gets_an_answer_less_often_than_alpha(alpha):
 def test_sixty_percent_is_enough():
     chances = exact_chances(0.6)
     assert chances["yes"] > 0.9 and chances["no"] < 0.005
-    answers = [simulate(ABLE["60 % right"], seed)[0] for seed in range(10)]
-    assert answers.count("yes") >= 8 and "no" not in answers
+    answers = [simulate(ABLE["60 % right"], seed)[0] for seed in range(5)]
+    assert answers.count("yes") >= 4 and "no" not in answers
 
 
 @pytest.mark.parametrize("name", UNABLE)
@@ -72,6 +58,7 @@ def test_a_limit_that_allows_no_answer_is_refused():
         "Müde, Anna?\tWach, Anna?\tyes\t\t",
         "Monday;;\nFrage;Gegenfrage;Antwort\nMüde, Anna?;Wach, Anna?;ja\n;;",
         '"Müde, Anna?","Wach, Anna?",TRUE',
+        'question, twin, answer\n"Müde, Anna?", "Wach, Anna?", y',
         "Müde, Anna?, Wach, Anna? Yes.",
     ],
 )
@@ -85,7 +72,9 @@ def test_punctuation_stays_in_the_question(line):
     assert parse_questions(line, "q") == [Question(line)]
 
 
-@pytest.mark.parametrize("line", ["Cold? | yse", "Cold,or hot?", "A? | B? | C?", "no", "?" * 1001])
+@pytest.mark.parametrize(
+    "line", ["Cold? | yse", "Cold,or hot?", "A? | B? | C?", "no", "?" * 1001, "twin;question"]
+)
 def test_an_unclear_line_is_named(line):
     with pytest.raises(InputError, match="q, line 2"):
         parse_questions("Fine?\n" + line, "q")

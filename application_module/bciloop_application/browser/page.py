@@ -178,5 +178,5 @@ class _Reader(HTMLParser):
         if self._dropping == "title":
             self.title.append(data)
         elif not self._dropping and (data.strip() or self.text[-1:] != ["\n"]):
-            self.text.append(re.sub(r"\s+", " ", data))
+            self.text.append(" ".join(f"<{data}>".split())[1:-1])  # keeps a space at either end
             self._link_words.append(data)

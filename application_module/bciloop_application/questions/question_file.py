@@ -1,5 +1,6 @@
 """Questions as people type them, or save them from a spreadsheet."""
 
+import csv
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
@@ -15,7 +16,10 @@ _ANSWERS = {
     **dict.fromkeys(("yes", "y", "ja", "j", "true", "wahr", "1"), "yes"),
     **dict.fromkeys(("no", "n", "nein", "false", "falsch", "0"), "no"),
 }
-_HEADINGS = {"question", "questions", "frage", "fragen"}
+_HEADINGS = re.compile(
+    r"(?P<before>(?:\w+ *[\t|,;] *)*?)(?:questions?|fragen?) *(?:(?P<separator>[\t|,;])[^?]*)?",
+    re.IGNORECASE,
+)
 _ANSWER_AT_END = rf"(?=(?:{'|'.join(_ANSWERS)})\.?[\s,;]*$)"
 # A comma or semicolon within a sentence has a space after it, or stands between digits.
 _SEPARATOR = re.compile(
@@ -40,19 +44,25 @@ def read_questions(path: str) -> list[Question]:
 
 def parse_questions(text: str, path: str) -> list[Question]:
     rows: list[tuple[int, list[str]]] = []
-    has_heading = False
+    headings = None
     for number, line in enumerate(unicodedata.normalize("NFC", text).split("\n"), 1):
         if len(line) > _MAX_LINE:
             raise InputError(f"{path}, line {number}: is longer than {_MAX_LINE} characters")
-        cells = [" ".join(cell.split()) for cell in _cells(line.strip()) if cell.strip()]
-        if not cells or cells[0].startswith(("#", "sep=")):
+        if not re.search(r"\w", line) or line.lstrip(' "').startswith(("#", "sep=", "```")):
             continue
-        if not _HEADINGS.intersection(cell.lower() for cell in cells):
-            rows.append((number, cells))
-        elif not has_heading:
-            # What stands above the column headings is a title, unless it looks like a question.
-            rows = [row for row in rows if len(row[1]) > 1 or row[1][0].endswith("?")]
-            has_heading = True
+        if found := _HEADINGS.fullmatch(line.replace('"', "").strip(" \t|,;")):
+            if found["before"]:
+                raise InputError(f"{path}, line {number}: expected the questions in column 1")
+            if not headings:
+                # What stands above the headings is a title, unless it looks like a question.
+                rows = [row for row in rows if len(row[1]) > 1 or _asks(row[1][0])]
+            headings = found
+            continue
+        if headings and (separator := headings["separator"]):
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        else:
+            cells = list(_cells(line.strip()))
+        rows.append((number, [" ".join(cell.split()) for cell in cells if cell.strip()]))
         if len(rows) > MAX_QUESTIONS:
             raise InputError(f"{path}: has more than {MAX_QUESTIONS} questions")
     if not rows:
@@ -75,10 +85,15 @@ def question_from(cells: Sequence[str], where: str) -> Question:
     meanings = [(cell, _ANSWERS.get(cell.lower().rstrip("."))) for cell in cells if cell]
     known = [answer for _, answer in meanings if answer]
     texts = [cell for cell, answer in meanings if not answer]
-    if len(known) > 1 or len(texts) not in (1, 2) or (len(texts) == 2 and not _are_twins(*texts)):
+    if len(known) > 1 or len(texts) not in (1, 2):
         raise InputError(
             f"{where}: expected QUESTION | NEGATED QUESTION | yes or no, of which the last two may"
             f" be left out, got {quote(' | '.join(cells), 120)}"
+        )
+    if len(texts) == 2 and not _are_twins(*texts):
+        raise InputError(
+            f"{where}: {quote(texts[1])} is neither yes, no nor a negation of {quote(texts[0])}:"
+            " a twin is another sentence, with a question mark if and only if the first has one"
         )
     return Question(texts[0], "".join(texts[1:]), "".join(known))
 
@@ -87,6 +102,10 @@ def _are_twins(text: str, twin: str) -> bool:
     """Keeps half a sentence, a remark or a misspelt answer from being asked as the negation."""
     return (
         text.lower() != twin.lower()
-        and text.endswith("?") == twin.endswith("?")
-        and (text.endswith("?") or (" " in text) == (" " in twin))
+        and _asks(text) == _asks(twin)
+        and (_asks(text) or (" " in text) == (" " in twin))
     )
+
+
+def _asks(text: str) -> bool:
+    return "?" in unicodedata.normalize("NFKC", text)

@@ -136,9 +136,9 @@ class Questions(BinaryTask):
         yield from wait(self.answer_time.blocks)
 
     def _show(self, question: str, answer: str = "") -> None:
-        self.frames = (TextFrame(question, 50, 50, 90, 20),)
+        self.frames = (TextFrame(question, 50, 68, 90, 20),)  # clear of the resting cursor
         if answer:
-            self.frames = (TextFrame(question, 50, 65, 90, 20), TextFrame(answer, 50, 38, 60, 24))
+            self.frames = (*self.frames, TextFrame(answer, 50, 38, 60, 24))
 
     def _word(self, english: str) -> str:
         return _GERMAN[english] if self.language else english
