@@ -27,7 +27,12 @@ SUBJECTS: dict[str, dict[str, Any]] = {
     "Skill 0": {"Skill": 0},
     "eyes alone, 400 uV": {"Skill": 0, "EyeMovementAmplitude": 400},
     "eyes alone, 150 uV": {"Skill": 0, "EyeMovementAmplitude": 150},
-    "eyes reversed, 400 uV": {"Skill": 0, "EyeMovementAmplitude": -400},
+    "Skill 0.8, vEOG range 120 uV": {"RangeLimits": [200, 120]},
+    "eyes alone, 150 uV, vEOG range 120 uV": {
+        "Skill": 0,
+        "EyeMovementAmplitude": 150,
+        "RangeLimits": [200, 120],
+    },
 }
 CORRECTIONS: dict[str, dict[str, Any]] = {
     "none": {"EOGFactor": 0},
@@ -94,4 +99,4 @@ def main(trials: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 200)
+    main(int(sys.argv[1]) if sys.argv[1:] else 100)
