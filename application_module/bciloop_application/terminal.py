@@ -12,6 +12,7 @@ from rich.text import Text
 from bciloop import Scene, Signal, States
 from bciloop.application import View
 from bciloop.text import printable
+from bciloop_application.screen.surface import cell_place
 
 _COLUMNS, _ROWS = 57, 15
 _TARGET_STYLES = {"idle": ("░", "grey50"), "task": ("█", "red"), "result": ("▓", "yellow")}
@@ -62,6 +63,14 @@ def _picture(scene: Scene, ascii_only: bool) -> Text:
         ):
             cells[row][left : right + 1] = [_TARGET_STYLES[target.look]] * (right + 1 - left)
         write(target.x, target.y, target.text, "bold reverse")
+    if grid := scene.grid:
+        for index, cell in enumerate(grid.cells):
+            x, y, _, _ = cell_place(grid, index)
+            write(x, y, f" {cell} ", "bold reverse" if index in grid.lit else "grey50")
+    if scene.stimulus and (file := scene.stimulus.movie or scene.stimulus.picture):
+        write(50, 50, f"[{file}]", "bold")
+    if scene.brightness is not None:
+        write(0, 50, f"brightness {scene.brightness:.0%}", "dim")
     for frame in scene.texts:
         write(frame.x, frame.y, frame.text, "bold")
     if scene.smiley or scene.artifact:

@@ -73,6 +73,10 @@ def _send_model(model: Model, operator: Operator) -> None:
         "PlaybackLabels": [[code, target] for label, target in pairs for code in label.codes],
     }
     declared = operator.parameters
+    if "EpochLength" in declared:  # the model scores single epochs, and a file's stimuli drive it
+        del values["PlaybackLabels"]
+        length = f"{max(0, model.window.stop):.10g}s"
+        values |= {"EpochLength": length, "EpochsToAverage": 1, "SingleEpochMode": True}
     for name in values.keys() & set(declared):
         operator.set_parameter(name, values[name])
 

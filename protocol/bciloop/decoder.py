@@ -1,10 +1,12 @@
 """The base class of trainable decoders."""
 
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 from bciloop.component import Component
+from bciloop.recording import Recording
 from bciloop.signals import Array
-from bciloop.trials import Trials
+from bciloop.trials import Label, Trials, Window
 
 Learned: TypeAlias = dict[str, Any]
 """Numeric arrays, numbers, text, and lists and dicts of these. It is what a model file stores."""
@@ -19,6 +21,10 @@ class Decoder(Component):
     """
 
     section = "Decoder"
+
+    def default_trials(self, recordings: Sequence[Recording]) -> tuple[list[Label], Window | None]:
+        """The labels and window for a user who gives none. What is left empty is guessed."""
+        return [], None
 
     def choose_channels(self, names: list[str]) -> list[str]:
         """The channels to use, by name alone. Choices that look at data belong in `fit`."""

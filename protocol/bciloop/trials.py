@@ -65,6 +65,8 @@ class Trials:
     seconds_a_trial: float
     """From one trial's event to the next, as recorded; for cut trials, their length."""
     skipped: int = 0
+    sequences: Array | None = None
+    """Per trial, a number for its sequence of stimuli, if all files have PhaseInSequence."""
 
     def __len__(self) -> int:
         return len(self.classes)
@@ -78,7 +80,8 @@ class Trials:
         return np.bincount(self.classes, minlength=len(self.labels))
 
     def select(self, which: Array) -> "Trials":
-        arrays = ("data", "classes", "runs", "onsets")
+        arrays = ["data", "classes", "runs", "onsets"]
+        arrays += ["sequences"] * (self.sequences is not None)
         return replace(self, **{name: getattr(self, name)[which] for name in arrays})
 
     def fingerprints(self) -> list[int]:
@@ -187,7 +190,7 @@ def cut_trials(
     files = tuple(recording.path for recording in recordings)
     return Trials(
         np.array(pieces), classes, runs, onsets, labels, window, names, first.sampling_rate,
-        files, pace, faults.total(),
+        files, pace, faults.total(), _sequences(recordings, runs, onsets),
     )  # fmt: skip
 
 
@@ -230,6 +233,18 @@ def match_channels(wanted: Sequence[str], present: Sequence[str], where: str) ->
     return [exact.get(name, index[canonical_channel(name)]) for name in wanted]
 
 
+def _sequences(recordings: Sequence[Recording], runs: Array, onsets: Array) -> Array | None:
+    if not all("PhaseInSequence" in x.states and "StimulusCode" in x.states for x in recordings):
+        return None
+    numbers, first = np.zeros(len(runs), int), 0
+    for run, recording in enumerate(recordings):
+        stretches = state_stretches("", recording.states["PhaseInSequence"])
+        starts = [stretch.sample for stretch in stretches if stretch.code == ":2"]
+        numbers[runs == run] = first + np.searchsorted(starts, onsets[runs == run], side="right")
+        first += len(starts) + 1
+    return numbers
+
+
 def _shared_channels(recordings: Sequence[Recording]) -> list[str]:
     """Trigger channels are no signal: they hold the labels."""
     montages = [[canonical_channel(name) for name in x.signal_channels] for x in recordings]
@@ -245,6 +260,16 @@ def _shared_channels(recordings: Sequence[Recording]) -> list[str]:
 
 
 def _events_with(recording: Recording, code: str) -> list[Event]:
+    """`A:1&B:0` means the events A:1 at whose start the state B is 0."""
+    first, _, condition = code.rpartition("&")
+    state, _, value = (part.strip() for part in condition.rpartition(":"))
+    if first and state in recording.states and re.fullmatch("[0-9]{1,12}", value):
+        values = recording.states[state]
+        return [x for x in _plain_events(recording, first) if values[x.sample] == int(value)]
+    return _plain_events(recording, code)
+
+
+def _plain_events(recording: Recording, code: str) -> list[Event]:
     state, _, value = (part.strip() for part in code.rpartition(":"))
     if state in recording.states and value.isascii() and value.isdigit():
         stretches = state_stretches("", recording.states[state])

@@ -26,6 +26,8 @@ CASES = {
     "mu by screening": ("mu", {"Mode": "screening"}, "2.03:4.51"),
     # The first trial's window begins before the file does.
     "auto": ("auto", {}, "-0.1:2"),
+    "scp": ("scp", {}, "0:3.5"),
+    "p300": ("p300", {}, "0:0.8"),
 }
 
 

@@ -13,7 +13,6 @@ from bciloop_application.screen.surface import Style
 
 _MAX_CHARACTERS = 2000
 _MAX_BITMAP_PIXELS = 64_000_000
-_KEPT_BITMAP_SIDE = 1024
 _CENTRED = int(Qt.AlignmentFlag.AlignCenter)
 _BY_WORD = _CENTRED | int(Qt.TextFlag.TextWordWrap)
 _BY_LETTER = _CENTRED | int(Qt.TextFlag.TextWrapAnywhere)
@@ -29,6 +28,9 @@ class Canvas:
     style: Style
     cursor_bitmap: QImage | None = None
     lit: bool = True
+    stimulus: QImage | None = None
+    stimulus_width: float = 0.0
+    """In percent of the screen, or 0 for the picture's own."""
 
     @property
     def ink(self) -> QColor:
@@ -63,7 +65,7 @@ def contrasting(colour: QColor) -> QColor:
     return QColor(0x000000 if luma > 140 else 0xFFFFFF)
 
 
-def load_bitmap(file: str) -> QImage:
+def load_bitmap(file: str, kept_side: int = 1024) -> QImage:
     """Reduced if it is large, so that drawing it stays quick."""
     path = Path(file.replace("\\", "/"))
     try:
@@ -77,8 +79,8 @@ def load_bitmap(file: str) -> QImage:
     size = reader.size()
     if size.width() * size.height() > _MAX_BITMAP_PIXELS:
         raise InputError(f"{quote(file, 200)} is over the limit of {_MAX_BITMAP_PIXELS:,} pixels")
-    if max(size.width(), size.height()) > _KEPT_BITMAP_SIDE:
-        kept = size.scaled(_KEPT_BITMAP_SIDE, _KEPT_BITMAP_SIDE, Qt.AspectRatioMode.KeepAspectRatio)
+    if max(size.width(), size.height()) > kept_side:
+        kept = size.scaled(kept_side, kept_side, Qt.AspectRatioMode.KeepAspectRatio)
         reader.setScaledSize(kept.expandedTo(QSize(1, 1)))
     image = reader.read()
     if image.isNull():

@@ -4,29 +4,31 @@ import sys
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, TypeVar
 
 from PyQt5.QtCore import QObject, Qt, QTimer, pyqtSignal, pyqtSlot
 from PyQt5.QtWidgets import QApplication
 
 from bciloop import InputError
-from bciloop_application.screen.surface import Frame, Placement, Style
+from bciloop_application.screen.surface import Frame, Media, Placement, Style
 from bciloop_application.screen.view import SubjectScreen
 from bciloop_application.screen.window import SubjectWindow
 
-_OPEN_SECONDS = 10.0
+_OPEN_SECONDS, _LOAD_SECONDS = 10.0, 60.0
 _POLL_MS = 100
 # How long a block can wait for a painter to give up Python's lock. The default is 5 ms.
 _SWITCH_SECONDS = 0.0002
+_T = TypeVar("_T")
 
 
 class QtSurface(QObject):
-    """Made on Qt's thread; `open` and `present` are for any thread.
+    """Made on Qt's thread; `open`, `load` and `present` are for any thread.
 
     Keep it for the life of the process. The garbage collector runs on the ring's thread too, and
     a widget must not be destroyed there.
     """
 
-    _open_asked = pyqtSignal(object, object, object)
+    _asked = pyqtSignal(object, object)
     _frame_waits = pyqtSignal()
 
     def __init__(self) -> None:
@@ -34,16 +36,22 @@ class QtSurface(QObject):
         self.window = SubjectWindow()
         self._newest: deque[Frame] = deque(maxlen=1)
         self._woken = False
-        self._open_asked.connect(self._open)
+        self._asked.connect(self._answer)
         self._frame_waits.connect(self._take_frame)
 
     def open(self, placement: Placement, style: Style) -> list[tuple[str, str]]:
-        answer: Future[list[tuple[str, str]]] = Future()
-        self._open_asked.emit(placement, style, answer)
+        return self._ask(lambda: self.window.configure(placement, style), _OPEN_SECONDS)
+
+    def load(self, media: Media) -> None:
+        self._ask(lambda: self.window.projector.load(media), _LOAD_SECONDS)
+
+    def _ask(self, call: Callable[[], _T], seconds: float) -> _T:
+        answer: Future[_T] = Future()
+        self._asked.emit(call, answer)
         try:
-            return answer.result(_OPEN_SECONDS)
+            return answer.result(seconds)
         except TimeoutError:
-            raise InputError(f"the display did not answer in {_OPEN_SECONDS:g} s") from None
+            raise InputError(f"the display did not answer in {seconds:g} s") from None
 
     def present(self, frame: Frame) -> None:
         self._newest.append(frame)
@@ -51,12 +59,10 @@ class QtSurface(QObject):
             self._woken = True
             self._frame_waits.emit()
 
-    @pyqtSlot(object, object, object)
-    def _open(
-        self, placement: Placement, style: Style, answer: Future[list[tuple[str, str]]]
-    ) -> None:
+    @pyqtSlot(object, object)
+    def _answer(self, call: Callable[[], Any], answer: Future[Any]) -> None:
         try:
-            answer.set_result(self.window.configure(placement, style))
+            answer.set_result(call())
         except Exception as error:
             # A traceback would carry Qt's objects to the other thread.
             answer.set_exception(error.with_traceback(None))

@@ -1,16 +1,44 @@
 """One painter for each thing in a scene. To draw something new, add a function to PAINTERS."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from PyQt5.QtCore import QLineF, QPointF, QRectF, QSizeF, Qt
 from PyQt5.QtGui import QColor, QPainter, QPen, QPolygonF
 
 from bciloop import Scene
 from bciloop_application.screen.canvas import Canvas, contrasting
+from bciloop_application.screen.surface import cell_place
 
 _IDLE_TARGET = 0x6A7580
+_UNLIT_ALPHA = 80
 _SMILEY, _ARTIFACT_SIGN, _DARK = 0x5FD068, 0xFFA726, 0x101010
 _LOOKS_BACK_TO_FRONT = ("idle", "task", "result")
+
+
+def paint_brightness(canvas: Canvas, scene: Scene) -> None:
+    if scene.brightness is not None:
+        canvas.painter.fillRect(0, 0, canvas.width, canvas.height, QColor(canvas.style.background))
+
+
+def paint_stimulus(canvas: Canvas, scene: Scene) -> None:
+    """Centred, with its proportions, and never larger than the screen."""
+    if (image := canvas.stimulus) is None:
+        return
+    width = canvas.stimulus_width * canvas.width / 100 or min(image.width(), canvas.width)
+    size = QSizeF(image.size()).scaled(width, canvas.height, Qt.AspectRatioMode.KeepAspectRatio)
+    left, top = (canvas.width - size.width()) // 2, (canvas.height - size.height()) // 2
+    canvas.painter.drawImage(QRectF(QPointF(left, top), size), image)
+
+
+def paint_grid(canvas: Canvas, scene: Scene) -> None:
+    if scene.grid is None:
+        return
+    ink, dim = canvas.ink, canvas.ink
+    dim.setAlpha(_UNLIT_ALPHA)
+    for index, text in enumerate(scene.grid.cells):
+        box = canvas.box(*cell_place(scene.grid, index))
+        canvas.write(box, text, ink if index in scene.grid.lit else dim)
 
 
 def paint_targets(canvas: Canvas, scene: Scene) -> None:
@@ -73,6 +101,9 @@ def paint_artifact(canvas: Canvas, scene: Scene) -> None:
 
 
 PAINTERS: tuple[Callable[[Canvas, Scene], None], ...] = (
+    paint_brightness,
+    paint_stimulus,
+    paint_grid,
     paint_targets,
     paint_texts,
     paint_score,
@@ -85,6 +116,9 @@ PAINTERS: tuple[Callable[[Canvas, Scene], None], ...] = (
 
 def paint_scene(canvas: Canvas, scene: Scene) -> None:
     """Draw over the background. Each painter finds the QPainter in the same state."""
+    if scene.brightness is not None:  # it becomes the background, so that text stands out from it
+        grey = round(255 * min(1.0, max(0.0, scene.brightness))) * 0x010101
+        canvas = replace(canvas, style=replace(canvas.style, background=grey))
     canvas.painter.setRenderHint(QPainter.RenderHint.Antialiasing)
     canvas.painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
     for paint in PAINTERS:

@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from bciloop import Scene
+from bciloop.scene import Grid
+
+_GRID_TOP = 80.0
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,15 @@ class Style:
     cursor: int
     target: int
     cursor_file: str = ""
+
+
+@dataclass(frozen=True)
+class Media:
+    """The files that scenes may name. `width` is in percent of the screen, or 0 for their own."""
+
+    pictures: tuple[str, ...] = ()
+    movies: tuple[str, ...] = ()
+    width: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -54,5 +66,15 @@ class Surface(Protocol):
     def open(self, placement: Placement, style: Style) -> list[tuple[str, str]]:
         """Waits for the window. Returns warnings as (parameter, text), or raises InputError."""
 
+    def load(self, media: Media) -> None:
+        """Waits until these files have replaced the earlier ones, or raises InputError."""
+
     def present(self, frame: Frame) -> None:
         """Returns at once. The frame replaces any that has not been drawn yet."""
+
+
+def cell_place(grid: Grid, index: int) -> tuple[float, float, float, float]:
+    """A cell's centre and size, in percent. The top of the screen is left for text."""
+    row, column = divmod(index, grid.columns)
+    width, height = 100 / grid.columns, _GRID_TOP / -(-len(grid.cells) // grid.columns)
+    return (column + 0.5) * width, _GRID_TOP - (row + 0.5) * height, width, height

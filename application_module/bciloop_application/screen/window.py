@@ -20,6 +20,7 @@ from bciloop import InputError, Scene
 from bciloop.component import describe
 from bciloop.errors import ParameterError
 from bciloop_application.screen.canvas import Canvas, load_bitmap
+from bciloop_application.screen.media import Projector
 from bciloop_application.screen.painters import paint_scene
 from bciloop_application.screen.surface import Frame, Placement, Receipts, Style
 
@@ -39,6 +40,7 @@ class SubjectWindow(QWidget):
         self.setAutoFillBackground(True)
         self._style = Style(0, 0, 0)
         self._cursor_bitmap: QImage | None = None
+        self.projector = Projector(self.update)
         self._placed: tuple[Placement, QRect] | None = None
         self._frame = self._last_painted = Frame()
         self._troubled: Receipts | None = None
@@ -74,6 +76,7 @@ class SubjectWindow(QWidget):
         if frame.receipts and frame.receipts is not self._frame.receipts:
             self._appear()
         self._frame = frame
+        self.projector.show(frame.scene.stimulus)
         self.update()
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
@@ -81,7 +84,8 @@ class SubjectWindow(QWidget):
         try:
             with QPainter(self) as painter:
                 size = self.width(), self.height()
-                canvas = Canvas(painter, *size, self._style, self._cursor_bitmap, frame.lit)
+                shown = self.projector.image(), self.projector.width
+                canvas = Canvas(painter, *size, self._style, self._cursor_bitmap, frame.lit, *shown)
                 paint_scene(canvas, frame.scene)
         except Exception as error:  # PyQt would abort the process, and the task with it
             if frame.receipts and frame.receipts is not self._troubled:

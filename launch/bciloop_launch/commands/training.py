@@ -11,6 +11,7 @@ from bciloop_launch.output import print_json, show
 from bciloop_launch.progress_bar import progress_bar
 
 if TYPE_CHECKING:
+    from bciloop.recording import Recording
     from bciloop.trials import Trials
     from bciloop_processing.training.fitting import Recipe
 
@@ -39,12 +40,14 @@ def train(
 
     Example: bciloop train mu run1.edf run2.edf --label left=T1 --label right=T2 -o s1.model
     """
+    from bciloop.formats import open_recording
     from bciloop_launch.training_output import check_output, describe_model, save_screening
 
     check_output(output, decoder)
     recipe = _recipe(decoder, settings)
     with progress_bar("training"):
-        trials = _trials(files, labels, window, channels, rate, unit)
+        recordings = [open_recording(x, rate, unit) for x in files]
+        trials = _trials(recipe, recordings, labels, window, channels)
         model = recipe.fit(trials)
         result = describe_model(model)
         if output.suffix.lower() != ".prm":
@@ -95,11 +98,13 @@ def evaluate(
     from bciloop.trials import parse_labels, parse_window
     from bciloop_processing.model import read_model
     from bciloop_processing.training.evaluation import apply_model, cross_validate
+    from bciloop_processing.training.letters import spell
 
     with progress_bar("evaluating") as progress:
         if subject.lower() in map(str.lower, installed("decoder")):
             recipe = _recipe(subject, settings)
-            trials = _trials(files, labels, window, channels, rate, unit)
+            recordings = [open_recording(x, rate, unit) for x in files]
+            trials = _trials(recipe, recordings, labels, window, channels)
             evaluation = cross_validate(recipe, trials, permutations, seed, jobs or -1, progress)
         elif not Path(subject).exists():
             decoders = abridge(installed("decoder"))
@@ -116,7 +121,7 @@ def evaluate(
             evaluation = apply_model(
                 model, recordings, parse_labels(labels or ()), place, permutations, seed
             )
-    summary = evaluation.summary()
+    summary = evaluation.summary() | spell(evaluation.trials, evaluation.probabilities, recordings)
     if as_json:
         print_json(summary)
     else:
@@ -134,20 +139,22 @@ def _recipe(decoder: str, settings: list[str] | None) -> "Recipe":
 
 
 def _trials(
-    files: list[Path],
+    recipe: "Recipe",
+    recordings: list["Recording"],
     labels: list[str] | None,
     window: str | None,
     channels: str,
-    rate: float | None,
-    unit: str,
 ) -> "Trials":
-    from bciloop.formats import open_recording
     from bciloop.trials import parse_labels, parse_window
+    from bciloop_processing.model import make_decoder
     from bciloop_processing.training.fitting import training_trials
 
-    parsed = parse_labels(labels or ()), parse_window(window) if window else None
+    decoder, _ = make_decoder(recipe.decoder, recipe.settings, recordings[0].sampling_rate)
+    usual_labels, usual_window = decoder.default_trials(recordings)
+    classes = parse_labels(labels or ()) or usual_labels
+    place = parse_window(window) if window else usual_window
     names = [x.strip() for x in channels.split("," if "," in channels else None) if x.strip()]
-    return training_trials([open_recording(x, rate, unit) for x in files], *parsed, names or None)
+    return training_trials(recordings, classes, place, names or None)
 
 
 def show_model(facts: dict[str, Any]) -> None:
@@ -185,6 +192,11 @@ def _show_evaluation(result: dict[str, Any]) -> None:
     for name, row in zip(result["classes"], result["confusion"], strict=True):
         show(name.rjust(width) + "".join(str(count).rjust(width) for count in row))
     show()
+    if letters := result.get("letters"):
+        wanted, spelled = ("".join(letters[key]) for key in ("wanted", "spelled"))
+        show(f"letters: {letters['right']} of {len(letters['wanted'])}, {spelled} for {wanted}")
+        show("95 % interval {:.0%} to {:.0%}".format(*letters["ci95"]))
+        show("right after 1, 2 ... sequences: " + " ".join(map(str, letters["right_by_sequences"])))
     for note in result["notes"]:
         show(note)
     show(result["verdict"])

@@ -37,13 +37,17 @@ MODULES = {
     "SpectralSignalProcessing": _SPECTRAL,
     "ARSignalProcessing": _SPECTRAL,
     "DummySignalProcessing": StockModule(Role.PROCESSING, "LPFilter"),
-    "P3SignalProcessing": StockModule(Role.PROCESSING, ""),
+    "P3SignalProcessing": StockModule(
+        Role.PROCESSING,
+        "p300-speller",
+        ("SingleEpochMode=0", "Classifier=1 4 1 1; 1 6 2 1"),
+    ),
     "MatlabSignalProcessing": StockModule(Role.PROCESSING, ""),
     "CursorTask": _CURSOR,
     "FeedbackDemo": _CURSOR,
     "DummyApplication": StockModule(Role.APPLICATION, "idle"),
-    "P3Speller": StockModule(Role.APPLICATION, ""),
-    "StimulusPresentation": StockModule(Role.APPLICATION, ""),
+    "P3Speller": StockModule(Role.APPLICATION, "matrix-speller"),
+    "StimulusPresentation": StockModule(Role.APPLICATION, "presentation"),
 }
 
 _FOREIGN_PARAMETERS = re.compile(

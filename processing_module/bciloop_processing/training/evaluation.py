@@ -154,6 +154,8 @@ def _split(trials: Trials, seed: int, quiet: bool = False) -> tuple[list[Array],
             " The decoder may then tell the files apart, and not the classes"
         )
     close = (np.diff(trials.onsets) < trials.data.shape[2]) & (np.diff(trials.runs) == 0)
+    if close.any() and (masks := folds.by_sequence(trials)):
+        return masks, f"{len(masks)}-fold cross-validation over whole letters or sequences"
     if close.any():
         masks = folds.in_blocks(trials, _FOLDS)
         return masks, f"{len(masks)}-fold cross-validation over stretches of overlapping trials"

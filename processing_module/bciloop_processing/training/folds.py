@@ -22,8 +22,17 @@ def by_run(trials: Trials, most: int = 1000) -> list[Array] | None:
 
     None if there is one run, or if leaving one out would leave too little of a class.
     """
-    runs = np.unique(trials.runs)
-    folds = [np.isin(trials.runs, group) for group in np.array_split(runs, min(most, len(runs)))]
+    return _by_group(trials, trials.runs, most)
+
+
+def by_sequence(trials: Trials) -> list[Array] | None:
+    """The same for sequences of stimuli, such as all the flashes of a letter."""
+    return None if trials.sequences is None else _by_group(trials, trials.sequences, 100)
+
+
+def _by_group(trials: Trials, groups: Array, most: int) -> list[Array] | None:
+    known = np.unique(groups)
+    folds = [np.isin(groups, some) for some in np.array_split(known, min(most, len(known)))]
     classes = len(trials.labels)
     rest = (np.bincount(trials.classes[~fold], minlength=classes).min() for fold in folds)
     return folds if len(folds) > 1 and min(rest) >= MIN_TRIALS_A_CLASS else None

@@ -7,11 +7,11 @@ from bciloop.signals import Array
 from bciloop_source.simulation.head import Head
 
 _SECONDS = 0.8
-_LATENCY, _LATENCY_JITTER, _WIDTH = 0.32, 0.02, 0.06
+_LATENCY, _LATENCY_JITTER, _WIDTH = 0.32, 0.015, 0.05
 
 
 class EvokedResponse:
-    """An occipital P1 and N1 to every stimulus, and a parietal P300 to the attended ones.
+    """An occipital P1 and N1 to every stimulus, and an N2 and a parietal P300 to attended ones.
 
     The P300 reaches `skill` x `peak` µV on average, and varies in size and latency.
     """
@@ -22,7 +22,8 @@ class EvokedResponse:
         self._times, self._rng = np.arange(int(_SECONDS * rate)) / rate, rng
         early = 0.25 * self._wave(0.1, 0.015) - 0.4 * self._wave(0.17, 0.025)
         self._sensory = peak * np.outer(head.pattern("Oz", 0.5), early)
-        self._p300_pattern = peak * skill * head.pattern("Pz", 0.7)
+        self._n2 = -0.7 * peak * skill * np.outer(head.pattern("Oz", 0.5), self._wave(0.22, 0.03))
+        self._p300_pattern = peak * skill * head.pattern("Pz", 0.45)
         self._coming = np.zeros((len(head.sensors), 0))
         self._was_beginning = False
 
@@ -44,4 +45,5 @@ class EvokedResponse:
         if not attended:
             return self._sensory
         size, latency = self._rng.normal((1, _LATENCY), (0.2, _LATENCY_JITTER))
-        return self._sensory + np.outer(self._p300_pattern, size * self._wave(latency, _WIDTH))
+        p300 = np.outer(self._p300_pattern, self._wave(latency, _WIDTH))
+        return np.asarray(self._sensory + size * (self._n2 + p300))

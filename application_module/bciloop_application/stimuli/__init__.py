@@ -1,0 +1,1 @@
+"""Tasks that present timed stimuli: event-related studies and the P300 speller."""

@@ -1,0 +1,56 @@
+"""Telling attended stimuli from others by the evoked potential."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bciloop import InputError, Parameter
+from bciloop.decoder import Decoder, Learned
+from bciloop.recording import Recording
+from bciloop.signals import Array
+from bciloop.trials import Label, Trials, Window
+from bciloop_processing.decoders.features import waveform
+from bciloop_processing.decoders.linear import class_probabilities, fit_discriminant
+from bciloop_processing.training.letters import TARGET
+
+_WINDOW = Window(0, 0.8)
+_KEPT_PERCENTILES = (1, 99)
+
+
+class P300Decoder(Decoder):
+    """Attended stimuli against others, from the waveform after each."""
+
+    corner = Parameter("BandHigh", "10Hz", low=1, doc="corner of the waveform's low-pass filter")
+
+    def default_trials(self, recordings: Sequence[Recording]) -> tuple[list[Label], Window | None]:
+        window = None if recordings[0].is_cut else _WINDOW
+        if not all(name in recordings[0].states for name in ("StimulusBegin", "StimulusType")):
+            return [], window
+        kinds = ((TARGET, 1), ("nontarget", 0))
+        return [Label(x, (f"StimulusBegin:1&StimulusType:{n}",)) for x, n in kinds], window
+
+    def fit(self, trials: Trials) -> Learned:
+        if any("StimulusType" in code for label in trials.labels for code in label.codes):
+            _require_targets(trials)
+        features = self._features(trials.data.astype(float))
+        # Limits keep one blink from outweighing all the other flashes of a letter.
+        low, high = np.percentile(features, _KEPT_PERCENTILES, axis=0)
+        classifier = fit_discriminant(features.clip(low, high), trials.classes)
+        return {"low": low, "high": high, "classifier": classifier}
+
+    def predict(self, learned: Learned, windows: Array) -> Array:
+        features = self._features(windows).clip(learned["low"], learned["high"])
+        return class_probabilities(learned["classifier"], features)
+
+    def _features(self, windows: Array) -> Array:
+        centred = windows - windows.mean(axis=2, keepdims=True)
+        return waveform(centred, self.corner, self.sampling_rate)
+
+
+def _require_targets(trials: Trials) -> None:
+    """In free spelling no flash is marked, so the attended ones would be learned as others."""
+    for run in np.unique(trials.runs) if len(trials.files) > 1 else ():
+        if len(np.unique(trials.classes[trials.runs == run])) < 2:
+            raise InputError(
+                f"{trials.files[run]}: marks no stimulus as attended: train on runs in copy mode"
+            )
