@@ -156,7 +156,7 @@ def test_a_letter_that_the_alphabet_lacks_is_named(tmp_path):
 @pytest.mark.parametrize(("processing", "mode"), [("scp-speller", "tolerant"), ("mu", "tree")])
 def test_it_spells_with_either_processing_module(local_system, tmp_path, processing, mode):
     settings = {"Paced": False, "TextToSpell": "AT", "SpellerMode": mode, "NumberOfTrials": 80}
-    settings |= {"PreFeedbackDuration": "1s", "FeedbackDuration": "1.5s", "Alphabet": "eight"}
+    settings |= {"PreFeedbackDuration": "0.5s", "FeedbackDuration": "1s", "Alphabet": "eight"}
     modules = {"source": "scp-speller", "processing": processing, "application": "scp-speller"}
     system = local_system(**modules, **settings)
     summary = system.run()

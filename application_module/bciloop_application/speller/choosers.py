@@ -98,7 +98,7 @@ class TolerantChooser:
         self._earlier: list[tuple[Choice, dict[Choice, float]]] = []
         self._settled: Choice | None = None
         self._last_letter = ""
-        text.dictionary.prepare_predictions()
+        text.dictionary.next_letters("")  # the first call is slow, so it comes before the run
         self.restart()
 
     @property

@@ -83,6 +83,14 @@ class Dictionary:
     def next_letters(self, beginning: str) -> dict[str, float]:
         """Each letter's probability, always above 0: from the words that begin so, and for an
         unknown word from what follows the last few characters in any word."""
+        return self._predict(beginning) if beginning else self._first_letters
+
+    @cached_property
+    def _first_letters(self) -> dict[str, float]:
+        """Once a run, as it takes all the words."""
+        return self._predict("")
+
+    def _predict(self, beginning: str) -> dict[str, float]:
         known: defaultdict[str, float] = defaultdict(float)
         for word, probability in self.completions(beginning).items():
             known[self.alphabet.letter_at(word, len(beginning))] += probability
@@ -112,10 +120,6 @@ class Dictionary:
             letters.append(letter)
             start += len(letter)
         return letters if start == len(word) else []
-
-    def prepare_predictions(self) -> None:
-        """Do ahead of the run what the first `next_letters` would have to."""
-        _ = self._followers
 
     @cached_property
     def _followers(self) -> dict[str, Counter[str]]:
