@@ -36,7 +36,7 @@ class Video(QAbstractVideoSurface):
         player.setMedia(QMediaContent(QUrl.fromLocalFile(str(path.absolute()))))
         player.pause()
         patience.setSingleShot(True)
-        while self.frame is None and not player.error() and patience.isActive():
+        while self.frame is None and patience.isActive() and not player.errorString():
             loading.exec()
         self._first, self._redraw = self.frame, redraw
         if self.frame is None:
