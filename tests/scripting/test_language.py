@@ -34,7 +34,9 @@ REPLIES = {
     "set config": "Must be in Connected state to set configuration",
     "load parameters no.prm": 'Could not load "no.prm" as a parameter file',
     "start executable sh -c id": 'Could not run "sh": it is not listed',
-    "start executable MatlabSignalProcessing": "bciloop has no module in its place",
+    "start executable MatlabSignalProcessing": (
+        'Could not run "MatlabSignalProcessing": bciloop has no module in its place'
+    ),
     "capture messages none warnings; log a; warn b; flush messages": "Warning: b",
     "add watch 1 at 192.0.2.1:9": "A watch is sent only to this machine or to the client's",
 }
