@@ -136,7 +136,8 @@ class BinaryTask(TrialTask):
         yield from self._wait_and_say(phrases, max(1, self.post_feedback.blocks))
         self.enter("pause")
         self._concluded = True
-        yield from wait(self.pause.blocks)
+        # A block with TargetCode at 0 keeps two trials of one task apart in the recording.
+        yield from wait(max(1, self.pause.blocks))
 
     def say(self, *phrases: str) -> Iterator[None]:
         """Returns when it has been said; at once if the system has no voice."""

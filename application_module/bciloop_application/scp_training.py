@@ -59,7 +59,7 @@ class ScpTraining(BinaryTask):
         return sum(trial.hit for trial in self.finished_trials)
 
     def _has_reached_criterion(self) -> bool:
-        count = len(self.finished_trials)
+        count = len(self.finished_trials) + self.voided_trials  # else eye movement could reach it
         return bool(count >= self.criterion_trials and self._hits() >= self.criterion * count)
 
     def summary(self) -> dict[str, object]:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from bciloop.errors import InputError, RunError
+from bciloop.model import MODEL_PARAMETER, Model
 from bciloop.plugins import Part
 from bciloop.prm import split_setting
 from bciloop.system import Role
@@ -14,7 +15,6 @@ from bciloop_launch.output import say
 from bciloop_launch.session import Session
 from bciloop_operator.events import Event, SystemState
 from bciloop_operator.operator import CAN_START, Operator
-from bciloop_processing.model import MODEL_PARAMETER, Model
 
 _TOTALS = ("blocks", "lost_samples", "late_blocks", "bypassed_blocks", "trials", "hits")
 

@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from bciloop.errors import InputError, warn
+from bciloop.model import Model, is_model
 from bciloop.prm import read_prm, write_prm
 from bciloop.trials import Trials
 from bciloop_processing.decoders.screening import MARK, classifier_parameters, ranking
-from bciloop_processing.model import Model, is_model
 from bciloop_processing.training.fitting import Recipe
 
 

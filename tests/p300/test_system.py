@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from bciloop import Signal, State, States, read_dat
+from bciloop.model import make_decoder
 from bciloop_launch.replay import Replay
 from bciloop_operator.events import PreflightError
-from bciloop_processing.model import make_decoder
 from bciloop_processing.training.evaluation import apply_model, cross_validate
 from bciloop_processing.training.fitting import Recipe, training_trials
 from bciloop_processing.training.letters import evidence, spell

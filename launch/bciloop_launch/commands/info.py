@@ -34,7 +34,7 @@ def info(
         _parameter_file(file, as_json)
         return
     from bciloop.formats import open_recording
-    from bciloop_processing.model import is_model
+    from bciloop.model import is_model
 
     if is_model(file):
         _model(file, as_json)
@@ -87,9 +87,9 @@ def _describe(recording: "Recording", all_events: bool) -> dict[str, Any]:
 
 
 def _model(file: Path, as_json: bool) -> None:
+    from bciloop.model import read_model
     from bciloop_launch.commands.training import show_model
     from bciloop_launch.training_output import describe_model
-    from bciloop_processing.model import read_model
 
     (print_json if as_json else show_model)(describe_model(read_model(file)))
 

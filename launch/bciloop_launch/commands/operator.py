@@ -55,9 +55,9 @@ def operator(
 
     Example: bciloop operator mu --listen 127.0.0.1:4000
     """
+    from bciloop.model import read_model
     from bciloop_launch.conductor import Plan
     from bciloop_launch.operator_process import Mode, operate
-    from bciloop_processing.model import read_model
 
     given = [*(settings or ()), *as_settings(fast, seconds, seed, out)]
     plan = Plan(load_session(session), prm or [], given, read_model(model) if model else None)

@@ -94,9 +94,9 @@ def evaluate(
     Example: bciloop evaluate mu run1.edf run2.edf run3.edf --label left=T1 --label right=T2
     """
     from bciloop.formats import open_recording
+    from bciloop.model import read_model
     from bciloop.plugins import installed
     from bciloop.trials import parse_labels, parse_window
-    from bciloop_processing.model import read_model
     from bciloop_processing.training.evaluation import apply_model, cross_validate
     from bciloop_processing.training.letters import spell
 
@@ -129,8 +129,8 @@ def evaluate(
 
 
 def _recipe(decoder: str, settings: list[str] | None) -> "Recipe":
+    from bciloop.model import make_decoder
     from bciloop.prm import split_setting
-    from bciloop_processing.model import make_decoder
     from bciloop_processing.training.fitting import Recipe
 
     recipe = Recipe(decoder, dict(map(split_setting, settings or ())))
@@ -145,8 +145,8 @@ def _trials(
     window: str | None,
     channels: str,
 ) -> "Trials":
+    from bciloop.model import make_decoder
     from bciloop.trials import parse_labels, parse_window
-    from bciloop_processing.model import make_decoder
     from bciloop_processing.training.fitting import training_trials
 
     decoder, _ = make_decoder(recipe.decoder, recipe.settings, recordings[0].sampling_rate)

@@ -16,7 +16,7 @@ _MAX_COMPARED_RUNS = 6
 _MAX_NOTES_BYTES = 16 << 20
 _PRIVATE_NAME = re.compile(
     r".*(Directory|Folder|Path|File|FileName|FileInitials|Address|IP|Port|Host|Server|Password)"
-    r"|Subject(Name|ID)|ID_.*|DecoderModel|.*Memory",
+    r"|Subject(Name|ID)|ID_.*|DecoderModel|TextResult|.*Memory",
     re.IGNORECASE,
 )
 _PLACE = re.compile(r"\\|(^|[\s=])(~|\.{0,2})/\w|\w/[\w-]+[/.][a-z]|://|\b\d{1,3}(\.\d{1,3}){3}\b")

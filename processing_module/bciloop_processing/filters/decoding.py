@@ -5,11 +5,11 @@ from collections import deque
 import numpy as np
 
 from bciloop import Filter, InputError, Parameter, Signal, SignalProperties, State, States
+from bciloop.model import MODEL_PARAMETER, Model
 from bciloop.signals import Array
 from bciloop.system import NO_DECISION
 from bciloop.trials import match_channels
 from bciloop_processing.filters.timeseries import sample_rate
-from bciloop_processing.model import MODEL_PARAMETER, Model
 
 
 class ModelFilter(Filter):

@@ -3,10 +3,10 @@
 import numpy as np
 
 from bciloop import InputError, Parameter, Signal, SignalProperties, States
+from bciloop.model import MODEL_PARAMETER, Model
 from bciloop.trials import match_channels
 from bciloop_processing.filters.classifier import LinearClassifier
 from bciloop_processing.filters.timeseries import sample_rate
-from bciloop_processing.model import MODEL_PARAMETER, Model
 from bciloop_processing.training.letters import TARGET, evidence
 
 

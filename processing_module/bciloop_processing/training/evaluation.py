@@ -11,10 +11,10 @@ from joblib import Parallel, delayed
 
 from bciloop import InputError, statistics
 from bciloop.errors import warn
+from bciloop.model import Model
 from bciloop.recording import Recording
 from bciloop.signals import Array
 from bciloop.trials import Label, Trials, Window, cut_trials
-from bciloop_processing.model import Model
 from bciloop_processing.training import folds
 from bciloop_processing.training.fitting import Recipe, with_channels
 

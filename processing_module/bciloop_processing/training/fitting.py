@@ -8,9 +8,9 @@ import numpy as np
 
 from bciloop import InputError
 from bciloop.errors import abridge, warn
+from bciloop.model import Model, make_decoder
 from bciloop.recording import Recording
 from bciloop.trials import Label, Trials, Window, cut_trials, match_channels
-from bciloop_processing.model import Model, make_decoder
 from bciloop_processing.training.folds import MIN_TRIALS_A_CLASS, require_classes
 
 

@@ -1,13 +1,10 @@
 """Answering the task with trials that a real person once produced."""
 
-import base64
-from dataclasses import dataclass
-
-import msgpack
 import numpy as np
 
 from bciloop import InputError, States
 from bciloop.errors import warn
+from bciloop.model import Model
 from bciloop.recording import Recording
 from bciloop.signals import Array
 from bciloop.trials import (
@@ -21,37 +18,18 @@ from bciloop.trials import (
 )
 
 
-@dataclass(frozen=True)
-class Training:
-    """What the run's model says of the trials that it was trained on."""
-
-    labels: list[Label]
-    window: Window
-    channels: list[str]
-    fingerprints: list[int]
-
-    @classmethod
-    def from_model_text(cls, text: str) -> "Training":
-        try:
-            packed = base64.urlsafe_b64decode(text).partition(b"\n")[2]
-            model = msgpack.unpackb(msgpack.unpackb(packed)[2])
-            labels = [Label(name, tuple(codes)) for name, codes in model["labels"]]
-            fingerprints = model["training"]["fingerprints"]
-            return cls(labels, Window(*model["window"]), model["channels"], fingerprints)
-        except (ValueError, TypeError, LookupError) as error:
-            raise InputError("cannot tell which trials the model was trained on") from error
-
-
-def unseen_trials(recording: Recording, labels: list[Label], training: Training | None) -> Trials:
+def unseen_trials(recording: Recording, labels: list[Label], model: Model | None) -> Trials:
     """Trials from their event on, without those that the model knows."""
-    labels = labels or (training.labels if training else guess_labels([recording]))
-    if training and training.window.start < 0:
-        raise InputError(f"the model's window {training.window} begins before the trial does")
-    seconds = training.window.stop if training else _usual_seconds(recording, labels)
+    labels = labels or (list(model.labels) if model else guess_labels([recording]))
+    if model and model.window.start < 0:
+        raise InputError(f"the model's window {model.window} begins before the trial does")
+    seconds = model.window.stop if model else _usual_seconds(recording, labels)
     trials = cut_trials([recording], labels, Window(0, seconds))
-    if training:
-        as_trained = cut_trials([recording], labels, training.window, training.channels)
-        seen = as_trained.onsets[np.isin(as_trained.fingerprints(), training.fingerprints)]
+    if model:
+        as_trained = cut_trials([recording], labels, model.window, model.channels)
+        seen = as_trained.onsets[
+            np.isin(as_trained.fingerprints(), model.training.get("fingerprints", []))
+        ]
         if len(seen):
             warn(f"{len(seen)} of {len(trials)} trials are left out: the model was trained on them")
         trials = trials.select(~np.isin(trials.onsets, seen))

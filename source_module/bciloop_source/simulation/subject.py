@@ -4,13 +4,14 @@ import numpy as np
 
 from bciloop import Parameter, Source, States
 from bciloop.formats import open_recording
+from bciloop.model import MODEL_PARAMETER, Model
 from bciloop.signals import Array
 from bciloop.trials import parse_labels
 from bciloop_source.simulation.activity import Activity, Alpha, Background, Blinks, LineNoise
 from bciloop_source.simulation.evoked import EvokedResponse
 from bciloop_source.simulation.head import Head, default_names
 from bciloop_source.simulation.motor import MotorRhythms, Steering
-from bciloop_source.simulation.recorded import RecordedAnswers, Training, unseen_trials
+from bciloop_source.simulation.recorded import RecordedAnswers, unseen_trials
 from bciloop_source.simulation.slow import Coupling, SlowShift
 
 
@@ -52,9 +53,9 @@ class SimulatedSubject(Source):
         with self.checking("RecordedLabels", go_on=False):
             labels = parse_labels(self.labels)
         with self.checking("RecordedTrials", go_on=False):
-            model = self.setup.parameters.text("DecoderModel")
-            training = Training.from_model_text(model) if model else None
-            self._trials = trials = unseen_trials(open_recording(self.file), labels, training)
+            text = self.setup.parameters.text(MODEL_PARAMETER)
+            model = Model.from_text(text) if text else None
+            self._trials = trials = unseen_trials(open_recording(self.file), labels, model)
         self.store("SourceCh", len(trials.channels))
         self.store("SamplingRate", trials.sampling_rate)
         self.store("ChannelNames", trials.channels)
