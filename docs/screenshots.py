@@ -63,6 +63,14 @@ def photograph(operator: Operator, launcher: ProcessLauncher) -> None:
     window.modules.problem_chosen.emit("LastBinCenter")
     wait(seconds=1)
     window.setup.grab().save(str(IMAGES / "set-up.png"))
+    window.setup.hide()
+    launcher.open_session("poser")
+    operator.set_config()
+    window.plots.setCurrentWidget(window.mixer)
+    wait(seconds=6)
+    window.mixer.balance.click()
+    window.mixer.strips[2].solo.click()
+    window.mixer.grab().save(str(IMAGES / "mixer.png"))
     window.feed.close()
 
 

@@ -20,6 +20,7 @@ from bciloop_launch.commands import (
     replay,
     report,
     run,
+    sonify,
     training,
 )
 from bciloop_launch.output import DEBUG_VARIABLE, print_json, say
@@ -44,6 +45,7 @@ app.command()(training.train)
 app.command()(training.evaluate)
 app.command()(report.report)
 app.command()(convert.convert)
+app.command()(sonify.sonify)
 
 
 def _show_version(wanted: bool) -> None:

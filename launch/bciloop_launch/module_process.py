@@ -10,6 +10,7 @@ from pathlib import Path
 from bciloop.addresses import is_loopback
 from bciloop.errors import InputError
 from bciloop.links import Transport
+from bciloop.local_transport import LocalNetwork, LocalTransport
 from bciloop.plugins import Part
 from bciloop.prm import split_setting
 from bciloop.runtime import Module
@@ -101,6 +102,14 @@ def build_module(launch: Launch, transport: Transport, in_terminal: bool = False
     for setting in launch.settings:
         module.preset(*split_setting(setting))
     return module
+
+
+def unconnected_modules(session: str, play: Path | None = None) -> list[Module]:
+    """A session's three modules, to look at their parts and parameters."""
+    transport = LocalTransport(LocalNetwork())
+    plays = {Role.SOURCE: play}
+    launches = [Launch(role, session, "127.0.0.1:1", [], play=plays.get(role)) for role in Role]
+    return [build_module(launch, transport) for launch in launches]
 
 
 _FROM_THE_FILE = ("SourceCh", "SamplingRate", "ChannelNames", "SourceChGain", "SourceChOffset")

@@ -96,7 +96,13 @@ class Replay:
             f" bciloop load code. If you trust that file, add: --plugin path/to/{name}"
         )
 
-    def run(self, on_progress: Callable[[int], None] = lambda blocks: None) -> dict[str, Any]:
+    def run(
+        self,
+        on_progress: Callable[[int], None] = lambda blocks: None,
+        on_control: Callable[[Signal, States], None] = lambda control, states: None,
+    ) -> dict[str, Any]:
+        """`on_control` sees each block's control signal, with the states that it came with."""
+        self._on_control = on_control
         self._prepare()
         recording, size = self._recording, self._block_size
         self._first: Difference | None = None
@@ -138,16 +144,12 @@ class Replay:
         setups = [Setup(role.word, self.parameters.copy(), self._layout) for role in Role]
         acquired = acquired_properties(setups[0], header.channels, header.data_format)
         self._conditioning = Conditioning(self._conditioning_parts.loaded, setups[0], acquired)
-        transmitted = _over_the_wire(self._conditioning.output)
+        transmitted = over_the_wire(self._conditioning.output)
         self._graph = FilterGraph(self._filter_parts, setups[1], transmitted)
-        control = _over_the_wire(self._graph.output)
+        control = over_the_wire(self._graph.output)
         self._task = Task(self._task_parts.loaded[0], setups[2], control)
-        errors = [str(error) for setup in setups for error in setup.errors]
-        if errors or not (transmitted and control):
-            raise InputError("\n  ".join(["the configuration cannot be used:", *errors]))
-        for setup in setups:
-            for warning in setup.warnings:
-                warn(str(warning))
+        require_valid(setups)
+        assert transmitted and control
         self._transmitted, self._control = transmitted, control
         driven = self.parameters.text("DrivenStates").split()
         declared = [*self._filter_parts.states(), *self._task_parts.states()]
@@ -194,6 +196,7 @@ class Replay:
         outside = following.states["Intervention"] if following else 0
         if following and outside & system.BY_VIEW:
             control = self._take_outside_input(control, states, following.states)
+        self._on_control(control, block.states)
         record_control(control, states)
         self._task.process(control, states)
         outcome = states.carried_over()
@@ -242,6 +245,15 @@ class Replay:
             self._first = Difference(index, sample, seconds, what, recorded, recomputed)
 
 
-def _over_the_wire(properties: SignalProperties | None) -> SignalProperties | None:
+def require_valid(setups: list[Setup]) -> None:
+    """Raise all modules' errors, or else pass on their warnings."""
+    if errors := [str(error) for setup in setups for error in setup.errors]:
+        raise InputError("\n  ".join(["the configuration cannot be used:", *errors]))
+    for setup in setups:
+        for warning in setup.warnings:
+            warn(str(warning))
+
+
+def over_the_wire(properties: SignalProperties | None) -> SignalProperties | None:
     """With the rounding that the next module saw."""
     return properties and SignalProperties.parse(str(properties))

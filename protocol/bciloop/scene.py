@@ -3,7 +3,7 @@
 Positions are centres, in percent of the screen's width and height, with y upward.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 
@@ -81,6 +81,8 @@ class Scene:
     speech: Speech | None = None
     stimulus: Stimulus | None = None
     grid: Grid | None = None
+    midi: tuple[tuple[int, ...], ...] = field(default=(), compare=False)
+    """Messages to send in this block, as their bytes. They do not make a scene look different."""
 
     @classmethod
     def from_dict(cls, fields: dict[str, Any]) -> "Scene":

@@ -115,3 +115,11 @@ class ClassSums:
         between = sum(x**2 / self.counts[name] for name, x in self._sums.items()) - common
         total = self._squares - common
         return np.asarray(np.divide(between, total, np.zeros_like(total), where=total > 0))
+
+
+def holm(p_values: Array) -> Array:
+    """P-values corrected for their number, by Holm's step-down method."""
+    order = np.argsort(p_values)
+    corrected = np.empty(len(order))
+    corrected[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
+    return np.minimum(corrected, 1)

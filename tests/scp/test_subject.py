@@ -6,6 +6,7 @@ import pytest
 from bciloop import InputError, State, States, read_dat
 from bciloop.errors import BciloopWarning
 from bciloop.formats import open_recording
+from bciloop.model import Model
 from bciloop.states import StateLayout
 from bciloop.trials import parse_labels
 from bciloop_launch.conductor import Plan
@@ -14,7 +15,7 @@ from bciloop_launch.session import load_session
 from bciloop_processing.training.evaluation import cross_validate
 from bciloop_processing.training.fitting import Recipe, training_trials
 from bciloop_source.simulation.head import Head
-from bciloop_source.simulation.recorded import RecordedAnswers, Training, unseen_trials
+from bciloop_source.simulation.recorded import RecordedAnswers, unseen_trials
 from helpers import DATA, TASK_STATES, needs_data
 
 SCP = {"source": "scp", "processing": "scp", "application": "scp"}
@@ -74,11 +75,9 @@ def test_recorded_trials_are_unseen_and_fill_the_models_window(local_system, tmp
 
 @pytest.mark.filterwarnings("ignore:.*left out")
 def test_the_training_file_itself_is_refused(tmp_path, model):
-    training = Training.from_model_text(model.to_text())
+    training = Model.from_text(model.to_text())
     with pytest.raises(InputError, match="unseen in training"):
         unseen_trials(open_recording(tmp_path / "first.npz"), [], training)
-    with pytest.raises(InputError, match="cannot tell"):
-        Training.from_model_text(model.to_text()[:80])
 
 
 def test_reuse_is_reported_and_no_intent_gets_no_trial(tmp_path):

@@ -12,9 +12,15 @@ from bciloop.errors import abridge, quote
 MidiMessage: TypeAlias = tuple[int, ...]
 
 NOTE_OFF, NOTE_ON, CONTROL, PROGRAM = 0x80, 0x90, 0xB0, 0xC0
-VOLUME, PAN, ALL_NOTES_OFF = 7, 10, 123
+VOLUME, PAN, EXPRESSION, ALL_NOTES_OFF = 7, 10, 11, 123
+PERCUSSION = 9
+"""Channel 10, counted from 1."""
 _SYNTHESIZER = re.compile("synth|timidity|wavetable", re.IGNORECASE)
 _TICKS_A_BEAT, _TICKS_A_SECOND = 1280, 2560  # at MIDI's default tempo; divides by block rates
+
+
+def is_note(message: MidiMessage) -> bool:
+    return message[0] & 0xF0 == NOTE_ON and message[2] > 0
 
 
 class SoundingNotes:
@@ -25,7 +31,7 @@ class SoundingNotes:
 
     def follow(self, message: MidiMessage) -> None:
         kind, key = message[0] & 0xF0, (message[0] & 0x0F, message[1])
-        if kind == NOTE_ON and message[2]:
+        if is_note(message):
             self._notes.add(key)
         elif kind in (NOTE_ON, NOTE_OFF):
             self._notes.discard(key)

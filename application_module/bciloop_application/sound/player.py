@@ -50,8 +50,9 @@ class Player:
         if self.error:
             raise RunError(f"sound: {self.error}")
 
-    def finish(self) -> list[Path]:
-        """End all notes, and close the files."""
+    def finish(self, seconds: float) -> list[Path]:
+        """End all notes at that time, and close the files."""
+        self._moments.put(Moment(seconds))
         self._moments.put(None)
         self._thread.join()
         return self._files

@@ -9,9 +9,11 @@ from bciloop_application.sound.audio import RATE, silence
 from bciloop_application.sound.midi import (
     ALL_NOTES_OFF,
     CONTROL,
+    EXPRESSION,
     NOTE_OFF,
     NOTE_ON,
     PAN,
+    PERCUSSION,
     PROGRAM,
     VOLUME,
     MidiMessage,
@@ -34,6 +36,7 @@ _BELL = _Timbre((1, 0, 0, 0.25), 0.3)
 _PLUCKED = _Timbre((1, 0.6, 0.35, 0.2, 0.1), 0.35)
 _BOWED = _Timbre((1, 0.5, 0.33, 0.25, 0.2), np.inf)
 _REED = _Timbre((1, 0, 0.4, 0, 0.2), np.inf)
+_DRUM = _Timbre((1, 0.7, 0.6, 0.5, 0.4, 0.4), 0.04)
 _FLUTE = _Timbre((1, 0.15), np.inf)
 # One for each family of eight General MIDI programs.
 _FAMILIES = (
@@ -54,12 +57,12 @@ class _Note:
 
 
 class Synthesizer:
-    """Follows notes, programs, volume and balance. Instruments are only sketched, by family."""
+    """Follows notes, programs, volume, expression and balance; it only sketches instruments."""
 
     def __init__(self) -> None:
         self._notes: list[_Note] = []
         self._programs = [0] * 16
-        self._controls = [{VOLUME: 100, PAN: 64} for _ in range(16)]
+        self._controls = [{VOLUME: 100, PAN: 64, EXPRESSION: 127} for _ in range(16)]
 
     def send(self, message: MidiMessage) -> None:
         kind, channel = message[0] & 0xF0, message[0] & 0x0F
@@ -69,7 +72,7 @@ class Synthesizer:
                 if note.channel == channel and (everything or note.number == message[1]):
                     note.released_at = min(note.released_at, note.age)
         if kind == NOTE_ON and message[2]:
-            timbre = _FAMILIES[self._programs[channel] // 8]
+            timbre = _DRUM if channel == PERCUSSION else _FAMILIES[self._programs[channel] // 8]
             self._notes.append(_Note(channel, message[1], message[2] / 127, timbre))
             del self._notes[:-_MAX_NOTES]
         elif kind == PROGRAM:
@@ -82,7 +85,7 @@ class Synthesizer:
         for note in self._notes:
             controls = self._controls[note.channel]
             angle = np.pi / 2 * controls[PAN] / 127
-            level = _NOTE_LEVEL * note.level * controls[VOLUME] / 127
+            level = _NOTE_LEVEL * note.level * controls[VOLUME] * controls[EXPRESSION] / 127**2
             audio += np.outer(level * _wave(note, frames), (np.cos(angle), np.sin(angle)))
             note.age += frames
         self._notes = [x for x in self._notes if x.age < x.released_at + _RELEASE * RATE]

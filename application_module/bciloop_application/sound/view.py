@@ -21,6 +21,7 @@ from bciloop_application.sound.voice import Voice
 
 _AUTO, _DEVICE, _FILES, _BOTH, _OFF = range(5)
 _VELOCITY = 100
+_IDLE_SECONDS = 0.06
 
 
 class Sound(View):
@@ -106,6 +107,7 @@ class Sound(View):
         self._note: int | None = None
         self._beat: int | None = None
         self._was_smiling = False
+        self._last_moment, self._moments = 0.0, 0
         if self.destination == _OFF:
             return
         self._sounds = {
@@ -124,7 +126,7 @@ class Sound(View):
         states[SPEECH_DONE] = self._spoken
 
     def show(self, scene: Scene, control: Signal, states: States) -> None:
-        moment = Moment(self._now())
+        moment = Moment(self._now(), list(scene.midi))
         if scene.speech and scene.speech.number != self._speech:
             self._speech, moment.speech = scene.speech.number, scene.speech
             self._spoken = self._spoken if self._voice else self._speech
@@ -137,8 +139,14 @@ class Sound(View):
         if scene.stimulus and scene.stimulus.number != self._stimulus and scene.stimulus.sound:
             moment.clips["stimulus"] = self._sounds[scene.stimulus.sound]
         self._stimulus = scene.stimulus.number if scene.stimulus else 0
+        eventful = moment.messages or moment.clips or moment.speech
+        if not eventful and moment.seconds < self._last_moment + _IDLE_SECONDS:
+            return  # at 128 blocks a second, waking the player for nothing would cost
+        self._last_moment, self._moments = moment.seconds, self._moments + 1
         # At full speed, waiting keeps the run the same as in real time, and the queue short.
-        self._player.add(moment, not self._paced and (bool(moment.speech) or self.block % 64 == 0))
+        self._player.add(
+            moment, not self._paced and (bool(moment.speech) or self._moments % 64 == 0)
+        )
 
     def _now(self) -> float:
         """A block's outcome takes effect when the block is over."""
@@ -159,7 +167,7 @@ class Sound(View):
         player, self._player = self._player, None
         if player:
             failed_before = player.error
-            self._files = player.finish()
+            self._files = player.finish(self._now() if self._moments else 0.0)
             if player.error and not failed_before:
                 raise RunError(f"sound: {player.error}")
 

@@ -85,10 +85,6 @@ def _one(name: str, as_json: bool) -> None:
 
 
 def _session_parameters(name: str) -> list[Any]:
-    from bciloop.local_transport import LocalNetwork, LocalTransport
-    from bciloop.system import Role
-    from bciloop_launch.module_process import Launch, build_module
+    from bciloop_launch.module_process import unconnected_modules
 
-    transport = LocalTransport(LocalNetwork())
-    launches = [Launch(role, name, "127.0.0.1:1", [], supervised=True) for role in Role]
-    return [x for launch in launches for x in build_module(launch, transport).values.values()]
+    return [x for module in unconnected_modules(name) for x in module.values.values()]

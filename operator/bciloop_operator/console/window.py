@@ -14,6 +14,7 @@ from bciloop_operator.console.control_bar import ControlBar
 from bciloop_operator.console.feed import Feed
 from bciloop_operator.console.graph.panel import GraphPanel
 from bciloop_operator.console.log import LogPanel
+from bciloop_operator.console.mixer import MixerPanel
 from bciloop_operator.console.plots import PlotTabs
 from bciloop_operator.console.session_bar import SessionBar
 from bciloop_operator.console.setup.dialog import SetupDialog
@@ -40,6 +41,9 @@ class ConsoleWindow(QMainWindow):
         self.trials, self.states, self.log = TrialsPanel(feed), StateTraces(feed), LogPanel(feed)
         self.averages = AveragesPanel(feed)
         self.plots.add_fixed(self.averages, "Class averages")
+        self.mixer = MixerPanel(feed)
+        self.plots.add_fixed(self.mixer, "Mixer")
+        self._offer_mixer()
         self.setup = SetupDialog(feed, self)
         self._arrange()
         self.session_bar.session_chosen.connect(self._open_session)
@@ -139,7 +143,12 @@ class ConsoleWindow(QMainWindow):
         if name:
             self.setup.show_parameter(name)
 
+    def _offer_mixer(self) -> None:
+        self.plots.setTabVisible(self.plots.indexOf(self.mixer), bool(self.mixer.voices))
+
     def _on_events(self, events: list[Event]) -> None:
+        if any(event.kind == "parameters" for event in events):
+            self._offer_mixer()
         for event in events:
             if event.kind == "problems":
                 self.setup.show_problems(event.data)

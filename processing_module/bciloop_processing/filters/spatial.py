@@ -4,9 +4,11 @@ import numpy as np
 
 from bciloop import Filter, InputError, Matrix, Parameter, Signal, SignalProperties, States
 from bciloop.declarations import plain_number
+from bciloop.errors import abridge, warn
 from bciloop.parameters import numbered
 
 _NONE, _FULL, _SPARSE, _COMMON_AVERAGE = range(4)
+_REFUSE, _LEAVE_OUT = 1, 2
 
 
 class SpatialFilter(Filter):
@@ -29,7 +31,7 @@ class SpatialFilter(Filter):
     missing = Parameter(
         "SpatialFilterMissingChannels",
         1,
-        choices=("drop their outputs", "report an error"),
+        choices=("drop their outputs", "report an error", "leave them out"),
         doc="what to do about unknown input channels",
     )
 
@@ -67,15 +69,22 @@ class SpatialFilter(Filter):
             raise InputError(f"expected the 3 columns input, output and weight, got {got}")
         labels: dict[str, str] = {}
         weights: dict[str, np.ndarray] = {}
-        dropped = set()
+        dropped, absent = set(), []
         for source, output, weight in self.matrix.value:
             key = str(output).lower()
             labels.setdefault(key, output)
             row = weights.setdefault(key, np.zeros(signal.channels))
-            if (index := self._find(signal, source)) is None:
-                dropped.add(key)
-            else:
+            if (index := self._find(signal, source)) is not None:
                 row[index] += plain_number(weight)
+            elif self.missing == _LEAVE_OUT:
+                absent.append(str(source))
+            else:
+                dropped.add(key)
+        if absent:
+            warn(f"there is no channel {abridge(absent)}; the filter does without")
+        if absent and len(absent) == self.matrix.shape[0]:
+            warn(f"using the first channel, {signal.channel_labels[0]}")
+            next(iter(weights.values()))[0] = 1
         kept = [key for key in labels if key not in dropped]
         if not kept:
             raise InputError("no output has all of its input channels")
@@ -101,6 +110,6 @@ class SpatialFilter(Filter):
         try:
             return signal.channel_index(address)
         except InputError:
-            if self.missing:
+            if self.missing == _REFUSE:
                 raise
             return None

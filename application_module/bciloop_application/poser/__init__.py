@@ -1,0 +1,1 @@
+"""Parametric orchestral sonification of EEG rhythms."""

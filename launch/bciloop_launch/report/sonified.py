@@ -1,0 +1,91 @@
+"""Whether the subject's attention changed what the orchestra plays."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import groupby
+
+import numpy as np
+from scipy import stats
+
+from bciloop import InputError, Signal
+from bciloop.dat import DatRecording
+from bciloop.statistics import holm
+from bciloop.voices import VOICES_PARAMETER, read_voices
+from bciloop_launch.replay import Replay
+from bciloop_launch.report.markup import Html, paragraph, table
+from bciloop_launch.report.study import Study
+
+_ALPHA = 0.05
+
+
+def t_tests(study: Study) -> Iterator[Html]:
+    runs = [
+        x
+        for x in study.recordings
+        if isinstance(x, DatRecording) and VOICES_PARAMETER in x.parameters
+    ]
+    if not runs:
+        return
+    means: dict[str, tuple[list[float], list[float]]] = defaultdict(lambda: ([], []))
+    for run in runs:
+        for target, name, value in _trial_means(run):
+            means[name][target - 1].append(value)
+    testable = {
+        name: x for name, x in means.items() if min(map(len, x)) > 1 and np.ptp([*x[0], *x[1]])
+    }
+    if not testable:
+        raise InputError("this needs two whole trials of each attention task")
+    tests = [stats.ttest_ind(upper, lower, equal_var=False) for upper, lower in testable.values()]
+    corrected = holm(np.array([test.pvalue for test in tests]))
+    rows = [
+        {
+            "parameter": name,
+            "trials": [len(upper), len(lower)],
+            "means": [float(np.mean(upper)), float(np.mean(lower))],
+            "t": float(test.statistic),
+            "p": float(test.pvalue),
+            "corrected_p": float(p),
+        }
+        for (name, (upper, lower)), test, p in zip(testable.items(), tests, corrected, strict=True)
+    ]
+    study.facts["sonified_parameters"] = rows
+    yield table(
+        ["Parameter", "Trials", "Upper task", "Lower task", "t", "p", "Corrected p", ""],
+        [
+            [
+                name,
+                f"{len(upper)} and {len(lower)}",
+                f"{np.mean(upper):.3g}",
+                f"{np.mean(lower):.3g}",
+                f"{test.statistic:.2f}",
+                f"{test.pvalue:.2g}",
+                f"{p:.2g}",
+                "differs" * bool(p < _ALPHA),
+            ]
+            for (name, (upper, lower)), test, p in zip(
+                testable.items(), tests, corrected, strict=True
+            )
+        ],
+    )
+    yield paragraph(
+        "Each whole trial gives one mean of each parameter, recomputed from the recording. Welch's"
+        f" two-tailed t-test compares the tasks; Holm's method corrects for the {len(rows)} tests."
+    )
+
+
+def _trial_means(run: DatRecording) -> Iterator[tuple[int, str, float]]:
+    """Target, parameter and mean, for each trial that ran to its end."""
+    blocks: list[tuple[int, Signal]] = []
+    Replay(run).run(
+        on_control=lambda control, states: blocks.append((states["TargetCode"], control))
+    )
+    voices = read_voices(run.parameters[VOICES_PARAMETER])
+    stretches = [(code, [x for _, x in same]) for code, same in groupby(blocks, lambda x: x[0])]
+    for target, signals in stretches[:-1]:
+        data = np.hstack([signal.data for signal in signals])
+        for voice in voices if target in (1, 2) else ():
+            what = "swing" if voice.is_rhythmic else "rms" if voice.is_power else "level"
+            names = f"{voice.name} {what} (µV)", f"{voice.name} frequency (Hz)"
+            for name, values in zip(names, voice.values(data, signals[0].properties), strict=True):
+                if len(values) and np.isfinite(values).all():
+                    yield target, name, float(values.mean())

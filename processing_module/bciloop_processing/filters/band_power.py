@@ -1,0 +1,32 @@
+"""The running power of band-passed channels."""
+
+import numpy as np
+
+from bciloop import Parameter, SignalProperties
+from bciloop.signals import Array, Unit
+from bciloop.voices import POWER
+from bciloop_processing.filters.derived import DerivingFilter
+from bciloop_processing.filters.fir import Convolver
+
+
+class BandPower(DerivingFilter):
+    """Add `.power`: the square of a channel, smoothed over a Hann window."""
+
+    suffix = POWER
+    channels = Parameter("PowerChannels", [], doc="channels to take the power of; empty for all")
+    length = Parameter(
+        "PowerWindow", "0.25s", low=0, high="60s", doc="length of the smoothing window"
+    )
+
+    def choose(self, signal: SignalProperties) -> list[int]:
+        return self.listed("PowerChannels", self.channels, signal)
+
+    def unit(self, of_input: Unit) -> Unit:
+        return Unit(0, of_input.gain**2, of_input.symbol and of_input.symbol + "^2")
+
+    def initialize(self, signal: SignalProperties) -> None:
+        window = np.hanning(max(1, self.length.elements(signal.elements)) + 2)[1:-1]
+        self._smooth = Convolver(window / window.sum(), len(self.chosen))
+
+    def derive(self, data: Array) -> Array:
+        return self._smooth(data * data)

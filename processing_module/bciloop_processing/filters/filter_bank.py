@@ -1,0 +1,69 @@
+"""Splitting a signal into frequency bands."""
+
+import numpy as np
+
+from bciloop import Filter, InputError, Matrix, Parameter, Signal, SignalProperties, States
+from bciloop.declarations import plain_number
+from bciloop.quantities import parse_quantity
+from bciloop.signals import Array
+from bciloop_processing.filters.fir import Convolver
+from bciloop_processing.filters.timeseries import check_below_nyquist, sample_rate
+
+_TAPS_RATE = 256.0
+_MAX_TAPS = 4095
+_BANDS = [
+    ["SCP", "0Hz", "1Hz", 127],
+    ["delta", "1Hz", "4Hz", 127],
+    ["theta", "4Hz", "7Hz", 127],
+    ["alpha", "7Hz", "12Hz", 127],
+    ["beta", "12Hz", "30Hz", 63],
+    ["gamma", "30Hz", "40Hz", 63],
+]
+
+
+class FilterBank(Filter):
+    """Split each channel into bands by linear-phase FIR filters, each delaying by half its length.
+
+    Outputs are named after the band, or `channel.band` if there are several channels.
+    """
+
+    bands = Parameter(
+        "Bands",
+        Matrix(_BANDS, ("name", "low", "high", "taps")),
+        doc="a band from 0Hz is a moving average; taps are for 256Hz, and scale with the rate",
+    )
+
+    def preflight(self, signal: SignalProperties) -> SignalProperties:
+        rate = sample_rate(signal)
+        with self.checking("Bands", go_on=False):
+            if self.bands.shape[1] != 4 or not self.bands.cells:
+                raise InputError("expected rows of name, low, high and taps")
+            designs = [_design(rate, *map(str, row[1:])) for row in self.bands.rows]
+        taps = np.zeros((len(designs), max(map(len, designs))))
+        for row, design in zip(taps, designs, strict=True):
+            row[: len(design)] = design
+        self._convolve = Convolver(np.tile(taps, (signal.channels, 1)), signal.channels * len(taps))
+        prefixes = [f"{x}." for x in signal.channel_labels] if signal.channels > 1 else [""]
+        return signal.with_channels([f"{x}{row[0]}" for x in prefixes for row in self.bands.rows])
+
+    def process(self, block: Signal, states: States) -> Signal:
+        return block.with_data(self._convolve(block.data.repeat(self.bands.shape[0], axis=0)))
+
+
+def _design(rate: float, low_text: str, high_text: str, taps_text: str) -> Array:
+    low, high, taps = (
+        parse_quantity(low_text)[0],
+        parse_quantity(high_text)[0],
+        plain_number(taps_text),
+    )
+    if not (0 <= low < high and 3 <= taps <= _MAX_TAPS):
+        got = f"{low_text} {high_text} {taps_text}"
+        raise InputError(f"expected low below high, and 3 to {_MAX_TAPS} taps, got {got}")
+    count = 2 * max(1, round((taps - 1) / 2 * rate / _TAPS_RATE)) + 1
+    if not low:
+        return np.full(count, 1 / count)
+    check_below_nyquist(high, rate)
+    time, window = (np.arange(count) - count // 2) / rate, np.hamming(count)
+    design = window * (high * np.sinc(2 * high * time) - low * np.sinc(2 * low * time))
+    design -= window * design.sum() / window.sum()  # so short a filter would let offsets through
+    return np.asarray(design / abs(design @ np.cos(np.pi * (low + high) * time)))
