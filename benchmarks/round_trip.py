@@ -21,6 +21,8 @@ import numpy as np
 import psutil
 import zmq
 
+from bciloop import read_dat
+
 
 @dataclass(frozen=True)
 class Workload:
@@ -30,6 +32,8 @@ class Workload:
     filters: list[str] = field(default_factory=list)
     parameters: dict[str, Any] = field(default_factory=dict)
     control_values: int = 0
+    preset: str = ""
+    """Run this preset's filters and task instead."""
 
 
 WORKLOADS = {
@@ -53,7 +57,9 @@ WORKLOADS = {
         },
         control_values=275 * 30,
     ),
-    "128-blocks": Workload(8, 256, 2, control_values=8 * 2),
+    "poser": Workload(
+        6, 256, 2, parameters={"AttentionTrials": 0}, control_values=28, preset="poser"
+    ),
 }
 
 
@@ -64,7 +70,8 @@ def measure(workload: Workload, seconds: float, windows: bool) -> dict[str, Any]
         "SampleBlockSize": workload.block,
         **workload.parameters,
     }
-    lines = [f"processing.filters = {json.dumps(workload.filters)}", "[parameters]"]
+    parts = f"processing.filters = {json.dumps(workload.filters)}"
+    lines = [f'extends = "{workload.preset}"' if workload.preset else parts, "[parameters]"]
     lines += [f"{name} = {json.dumps(value)}" for name, value in values.items()]
     with tempfile.TemporaryDirectory() as folder:
         session = Path(folder, "workload.toml")
@@ -81,10 +88,12 @@ def measure(workload: Workload, seconds: float, windows: bool) -> dict[str, Any]
             time.sleep(0.9 * seconds)
             cpu = sum(child.cpu_percent() for child in children)
             result = json.loads(run.communicate()[0])
+        stored = read_dat(result["files"][0]).samples
     return {
         **{f"{name}_ms": value for name, value in result["round_trip_ms"].items()},
         "cpu_percent_of_a_core": round(cpu, 1),
         "late_blocks": result["late_blocks"],
+        "missing_from_file": round(seconds * workload.rate) - stored,
         "lost_samples": result["lost_samples"],
         "bypassed_blocks": result["bypassed_blocks"],
     }
@@ -145,7 +154,7 @@ def main() -> None:
     arguments = parser.parse_args()
     for name in arguments.names:
         figures = measure(WORKLOADS[name], arguments.seconds, arguments.windows)
-        figures["floor_median_ms"] = floor(WORKLOADS[name], arguments.seconds / 4)
+        figures["floor_median_ms"] = floor(WORKLOADS[name], min(15, arguments.seconds))
         print(name, json.dumps(figures), flush=True)
 
 

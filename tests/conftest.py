@@ -1,14 +1,25 @@
 import os
+import subprocess
+import sys
 
 # As the command does, and before numpy loads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # No test opens a window on the developer's desktop; those that need a display bring their own.
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
+os.environ["PYTEST_QT_API"] = "pyqt5"
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from helpers import LocalSystem
+
+_QT_PROBE = """
+from PyQt5 import QtGui, QtTest, QtWidgets
+application = QtWidgets.QApplication([])
+assert QtGui.QFontDatabase().families()
+"""
+_qt_fails = subprocess.run([sys.executable, "-c", _QT_PROBE], capture_output=True).returncode
+pytest_plugins = ["without_qt" if _qt_fails else "pytestqt.plugin"]
 
 settings.register_profile(
     "quick",

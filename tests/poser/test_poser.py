@@ -5,7 +5,6 @@ from pathlib import Path
 import mido
 import numpy as np
 import pytest
-from PyQt5.QtCore import Qt
 from scipy import stats
 
 from bciloop import BciloopWarning, read_dat
@@ -15,8 +14,6 @@ from bciloop_launch.replay import Replay
 from bciloop_launch.report.sonified import t_tests
 from bciloop_launch.report.study import Study
 from bciloop_launch.sonify import Sonification, save
-from bciloop_operator.console.feed import Feed
-from bciloop_operator.console.mixer import MixerPanel
 from helpers import EEG, bciloop_json, needs_data, run_filters, time_series
 
 THETA, ALPHA = 2, 3
@@ -159,6 +156,9 @@ def test_holms_correction():
 
 
 def test_the_mixer_balances_and_solos_a_running_orchestra(qtbot, local_system):
+    from bciloop_operator.console.feed import Feed
+    from bciloop_operator.console.mixer import MixerPanel
+
     system = local_system(
         **POSER,
         SampleBlockSize=16,
@@ -170,7 +170,7 @@ def test_the_mixer_balances_and_solos_a_running_orchestra(qtbot, local_system):
     mixer = MixerPanel(feed)
     qtbot.addWidget(mixer)
     operator.set_config()
-    qtbot.mouseClick(mixer.strips[ALPHA].solo, Qt.LeftButton)
+    mixer.strips[ALPHA].solo.click()
     operator.start()
     qtbot.waitUntil(
         lambda: mixer.balance.click() or "Balanced" in mixer.message.text(), timeout=60_000
