@@ -116,6 +116,7 @@ class BinaryTask(TrialTask):
     def ask(self, prompt: Prompt) -> Generator[None, None, int]:
         """Returns UP or DOWN. A trial that is void, as by an artifact, is asked again."""
         while True:
+            yield from self.await_trigger()
             self._prompt, self._void = prompt, False
             self.enter("target", prompt.target)
             if not self.window_from:

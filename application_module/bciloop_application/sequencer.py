@@ -5,11 +5,21 @@ from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 from typing import ClassVar, Literal
 
-from bciloop import Application, InputError, Parameter, Signal, SignalProperties, State, States
+from bciloop import (
+    Application,
+    Expression,
+    InputError,
+    Parameter,
+    Signal,
+    SignalProperties,
+    State,
+    States,
+)
 from bciloop.quantities import Duration
 from bciloop.system import NO_DECISION
 
 _DEFAULT_RUN_SECONDS = 120
+_FIRST_REMINDER_SECONDS = 10
 
 
 def wait(blocks: int) -> Iterator[None]:
@@ -49,6 +59,12 @@ class TrialTask(Application):
         low=0,
         doc="the trial that passes this time is the last; auto is 120s, or up to the source's end",
     )
+    trial_trigger = Parameter(
+        "TrialTrigger", "", kind=Expression, doc="a trial waits until this turns true; empty is off"
+    )
+    trigger_step = Parameter(
+        "TrialTriggerEvery", 1, low=1, doc="only every nth trigger counts, from the run's first"
+    )
 
     control: Signal
     states: States
@@ -82,6 +98,7 @@ class TrialTask(Application):
             self.min_length = None if open_ended else default
         self._driven = parameters.text("DrivenStates").split()
         self._blocks = self._cue_blocks = self._last_cue_blocks = self._decision = 0
+        self._triggers, self._trigger_is_high, self._triggered = 0, False, False
         self.has_model = "TrialStart" in self.setup.layout
         follow = self._follow_decisions if self.has_model else self._follow
         self._steps = follow() if self.is_driven else self.course()
@@ -94,12 +111,23 @@ class TrialTask(Application):
         self._decision = states.get("Decision") or self._decision
         if self.has_model and "TrialStart" not in self._driven:
             states["TrialStart"] = 0
+        if self.trial_trigger:
+            self._watch_trigger(states)
         if not states["PauseApplication"]:
             self.control, self.states = control, states
             if next(self._steps, "ended"):
                 self.enter("pause")
                 states["Running"] = 0
             self._blocks += 1
+
+    def _watch_trigger(self, states: States) -> None:
+        self._triggered = False
+        for sample in range(states.block_size):
+            is_high = bool(self.trial_trigger.evaluate(states, sample=sample))
+            if is_high and not self._trigger_is_high:
+                self._triggered |= self._triggers % self.trigger_step == 0
+                self._triggers += 1
+            self._trigger_is_high = is_high
 
     def stop_run(self) -> None:
         # A played file may end with its last trial, which is then complete and not cut short.
@@ -113,6 +141,21 @@ class TrialTask(Application):
         self.states["TargetCode"], self.states["ResultCode"] = target, result
         self.states["Feedback"] = phase == "feedback"
         self.states["InTrial"] = phase in ("target", "feedback")
+
+    def await_trigger(self) -> Iterator[None]:
+        """Returns in the block that holds a trigger; at once if TrialTrigger is empty."""
+        blocks, reminder = 0, _FIRST_REMINDER_SECONDS
+        while self.trial_trigger and not self._triggered:
+            if self.finished_trials and self.is_over():  # the scan may have ended for good
+                self.states["Running"] = 0
+            if blocks * self.block_size >= reminder * self.sampling_rate:
+                self.tell_operator(
+                    f"waiting for TrialTrigger ({self.trial_trigger.text}) for {reminder} s;"
+                    f" triggers in this run so far: {self._triggers}"
+                )
+                reminder *= 2
+            blocks += 1
+            yield
 
     def expect_decision(self) -> None:
         """Forget earlier decisions, and let a model's window count from the next block."""
@@ -212,6 +255,7 @@ class FeedbackTask(TrialTask):
     def course(self) -> Iterator[None]:
         yield from wait(self.pre_run.blocks)
         for target in self.targets(self.target_count, self.target_sequence):
+            yield from self.await_trigger()
             self.enter("target", target)
             self.expect_decision()
             yield from wait(self.pre_feedback.blocks)

@@ -1,0 +1,106 @@
+"""Taking out what each heartbeat adds to the EEG in a magnetic field."""
+
+import statistics
+from collections import deque
+
+import numpy as np
+
+from bciloop import Filter, Parameter, Signal, SignalProperties, State, States
+from bciloop.signals import Array
+from bciloop_processing.filters.heartbeats import QRS_BAND, BeatDetector
+from bciloop_processing.filters.pulse_template import PulseTemplate
+from bciloop_processing.filters.timeseries import check_below_nyquist, sample_rate
+
+_LEAST_BEATS = 4
+_QUIET_SECONDS = 0.12
+_LONGEST_INTERVAL_SECONDS = 2.0
+_USUAL_INTERVALS = (0.7, 1.4)  # times the median; outside, a beat was extra or missed
+
+
+class PulseArtifact(Filter):
+    """Subtract a running template of the pulse artifact, locked to the ECG's R peaks.
+
+    The ECG passes unchanged, and so does everything while there is no heartbeat: the state
+    PulseCorrected is then 0.
+    """
+
+    new_states = (State("PulseCorrected"),)
+    channel = Parameter("ECGChannel", "ECG", doc="name or number of the ECG")
+    beats = Parameter(
+        "PulseBeats", 40, low=_LEAST_BEATS, high=200, doc="heartbeats that make the template"
+    )
+    duration = Parameter(
+        "PulseDuration", "0.8s", low=0, doc="length of the template, from 0.2s to 2s"
+    )
+
+    def initialize(self, signal: SignalProperties) -> None:
+        self._rate = rate = sample_rate(signal)
+        check_below_nyquist(QRS_BAND[1], rate)
+        with self.checking("ECGChannel", go_on=False):
+            self._ecg = signal.channel_index(self.channel)
+        self._others = [index for index in range(signal.channels) if index != self._ecg]
+        if not self._others:
+            self.fail("ECGChannel", "expected a channel to correct besides this one")
+        if not 0.2 <= self.duration <= _LONGEST_INTERVAL_SECONDS:
+            self.fail("PulseDuration", f"expected 0.2s to 2s, got {self.duration:g}s")
+        self._detector = BeatDetector(rate)
+        self._length = round(self.duration * rate)
+        self._quiet = round(_QUIET_SECONDS * rate)
+        self._longest = round(_LONGEST_INTERVAL_SECONDS * rate)
+        self._epochs: deque[Array] = deque(maxlen=self.beats)
+        self._intervals: deque[int] = deque(maxlen=9)
+        self._template: PulseTemplate | None = None
+        # The signal since `_quiet` samples before the last beat, which was `_lag` samples ago.
+        self._history = np.zeros((len(self._others), self._quiet + self._longest + signal.elements))
+        self._lag = self._longest
+
+    def process(self, block: Signal, states: States) -> Signal:
+        eeg = block.data[self._others]
+        starts = self._detector.find(block.data[self._ecg])
+        with np.errstate(invalid="ignore"):  # an infinite input gives NaN
+            for index, part in enumerate(np.split(eeg, starts, axis=1)):
+                if index:
+                    self._start_beat()
+                self._correct(part)
+        states["PulseCorrected"] = self._template is not None and self._lag < self._longest
+        output = block.data.copy()
+        output[self._others] = eeg
+        return block.with_data(output)
+
+    def _correct(self, part: Array) -> None:
+        """In place. `part` holds no start of a beat, except at its first sample."""
+        lag, count = self._lag, part.shape[1]
+        start = self._quiet + lag
+        self._history[:, start : start + count] = part
+        self._lag = min(lag + count, self._longest)
+        if self._template and (count := min(count, self._length - lag)) > 0:
+            earlier = start - self._template.step
+            changes = part[:, :count] - self._history[:, earlier : earlier + count]
+            part[:, :count] -= self._template.next(changes, lag)
+        if self._lag == self._longest:  # no beat in sight: keep only what the next one needs
+            end = start + part.shape[1]
+            latest = self._history[:, end - self._quiet : end]
+            self._history[:, self._longest : self._longest + self._quiet] = latest
+
+    def _start_beat(self) -> None:
+        interval, quiet = self._lag, self._quiet
+        if interval < self._longest:
+            self._intervals.append(interval)
+            low, high = _USUAL_INTERVALS
+            if low < interval / statistics.median(self._intervals) < high:
+                self._epochs.append(self._epoch(interval))
+        if len(self._epochs) >= _LEAST_BEATS:
+            self._template = PulseTemplate(self._epochs, self._length, self._rate)
+        self._history[:, :quiet] = self._history[:, interval : interval + quiet]
+        self._lag = 0
+
+    def _epoch(self, interval: int) -> Array:
+        """The last beat, less a line through the levels around its R peak and the next one.
+
+        The artifact is least there, so the line is the offset and the slow potential.
+        """
+        quiet, count = self._quiet, min(interval, self._length)
+        before = self._history[:, :quiet].mean(axis=1, keepdims=True)
+        after = self._history[:, interval : interval + quiet].mean(axis=1, keepdims=True)
+        line = before + (after - before) * (np.arange(count) + (quiet + 1) / 2) / interval
+        return np.asarray(self._history[:, quiet : quiet + count] - line)
