@@ -20,7 +20,7 @@ _LEAST_ENERGY = 1.0  # µV²
 
 
 class BeatDetector:
-    """Reports each beat a fixed time, about 70 ms, after its R peak, whatever the polarity.
+    """Reports each beat a fixed time, about 85 ms, after its R peak, whatever the polarity.
 
     A beat is a maximum of the energy in the QRS band. The threshold follows the median of recent
     maxima, which neither a spike nor a gap moves. A flat or merely noisy input has no beats.

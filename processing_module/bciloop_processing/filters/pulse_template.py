@@ -25,7 +25,7 @@ class PulseTemplate:
         for row, epoch in zip(stack, epochs, strict=True):
             row[:, : epoch.shape[1]] = epoch
         covered = np.arange(length) < np.array([[epoch.shape[1]] for epoch in epochs])
-        usable = np.isfinite(stack).all(axis=2)
+        usable = np.asarray(np.isfinite(stack).all(axis=2))
         stack[~usable] = 0
         shape = _average(stack, usable * 1.0, covered)
         # An epoch that is far from the rest, as with a blink, counts for little in its channel.
