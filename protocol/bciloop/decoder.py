@@ -26,6 +26,10 @@ class Decoder(Component):
         """The labels and window for a user who gives none. What is left empty is guessed."""
         return [], None
 
+    def complete_labels(self, labels: list[Label], recordings: Sequence[Recording]) -> list[Label]:
+        """The classes to learn, given the user's: a detector adds the signal between the marks."""
+        return labels
+
     def choose_channels(self, names: list[str]) -> list[str]:
         """The channels to use, by name alone. Choices that look at data belong in `fit`."""
         return names

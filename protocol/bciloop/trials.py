@@ -16,6 +16,9 @@ from bciloop.recording import Event, Recording, state_stretches
 from bciloop.signals import Array, canonical_channel
 
 MAX_TRIAL_VALUES = 1 << 30
+UNMARKED = "(unmarked)"
+"""The code of moments spread evenly over a recording, away from the other labels' events."""
+_UNMARKED_SECONDS_APART, _UNMARKED_CLEARANCE, _MAX_UNMARKED = 0.125, 0.3, 1000
 _MAX_GUESSED_CLASSES = 8
 _CUE_STATES = ("TargetCode", "StimulusCode")
 _LONGEST_GUESSED_SECONDS = 4.5
@@ -117,8 +120,13 @@ def parse_window(text: str) -> Window:
     return Window(start, stop)
 
 
-def find_events(recording: Recording, labels: Sequence[Label]) -> list[tuple[Event, int]]:
-    """The events that the labels name, in order of time, each with its label's index."""
+def find_events(
+    recording: Recording, labels: Sequence[Label], window: Window | None = None
+) -> list[tuple[Event, int]]:
+    """The events that the labels name, in order of time, each with its label's index.
+
+    UNMARKED ones are found only for a `window`, which fits into the recording at each.
+    """
     found: dict[int, tuple[Event, int]] = {}
     for index, label in enumerate(labels):
         for code in label.codes:
@@ -129,7 +137,24 @@ def find_events(recording: Recording, labels: Sequence[Label]) -> list[tuple[Eve
                         f"{recording.path}: the trial at sample {event.sample} is both {other} and"
                         f" {label.name}"
                     )
+    marks = [event for event, _ in found.values()]
+    for index, label in enumerate(labels):
+        if window and UNMARKED in label.codes:
+            found |= {
+                x: (Event(x, 1, UNMARKED), index) for x in _unmarked(recording, marks, window)
+            }
     return [found[sample] for sample in sorted(found)]
+
+
+def _unmarked(recording: Recording, marks: list[Event], window: Window) -> list[int]:
+    rate = recording.sampling_rate
+    offset, length = window.samples(rate)
+    step = max(math.ceil(_UNMARKED_SECONDS_APART * rate), recording.samples // _MAX_UNMARKED)
+    samples = np.arange(max(0, -offset), recording.samples - max(0, offset + length), step)
+    clearance = _UNMARKED_CLEARANCE * rate
+    for start, duration, _ in marks:
+        samples = samples[(samples < start - clearance) | (samples > start + duration + clearance)]
+    return list(map(int, samples))
 
 
 def cut_trials(
@@ -150,7 +175,7 @@ def cut_trials(
                 f" at {first.sampling_rate:g} Hz"
             )
     labels = tuple(labels or guess_labels(recordings))
-    found = [find_events(recording, labels) for recording in recordings]
+    found = [find_events(recording, labels, window) for recording in recordings]
     for recording, events in zip(recordings, found, strict=True):
         if not events:
             wanted = " ".join(code for label in labels for code in label.codes)

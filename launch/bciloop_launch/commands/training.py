@@ -97,6 +97,7 @@ def evaluate(
     from bciloop.model import read_model
     from bciloop.plugins import installed
     from bciloop.trials import parse_labels, parse_window
+    from bciloop_processing.training.detection import score_detections
     from bciloop_processing.training.evaluation import apply_model, cross_validate
     from bciloop_processing.training.letters import spell
 
@@ -106,6 +107,7 @@ def evaluate(
             recordings = [open_recording(x, rate, unit) for x in files]
             trials = _trials(recipe, recordings, labels, window, channels)
             evaluation = cross_validate(recipe, trials, permutations, seed, jobs or -1, progress)
+            detections = score_detections(recipe, trials, recordings)
         elif not Path(subject).exists():
             decoders = abridge(installed("decoder"))
             raise InputError(
@@ -121,7 +123,9 @@ def evaluate(
             evaluation = apply_model(
                 model, recordings, parse_labels(labels or ()), place, permutations, seed
             )
+            detections = score_detections(model, evaluation.trials, recordings)
     summary = evaluation.summary() | spell(evaluation.trials, evaluation.probabilities, recordings)
+    summary |= detections
     if as_json:
         print_json(summary)
     else:
@@ -151,7 +155,7 @@ def _trials(
 
     decoder, _ = make_decoder(recipe.decoder, recipe.settings, recordings[0].sampling_rate)
     usual_labels, usual_window = decoder.default_trials(recordings)
-    classes = parse_labels(labels or ()) or usual_labels
+    classes = decoder.complete_labels(parse_labels(labels or ()) or usual_labels, recordings)
     place = parse_window(window) if window else usual_window
     names = [x.strip() for x in channels.split("," if "," in channels else None) if x.strip()]
     return training_trials(recordings, classes, place, names or None)
@@ -166,6 +170,18 @@ def show_model(facts: dict[str, Any]) -> None:
     show(f"channels ({len(facts['channels'])}): {abridge(facts['channels'], 24)}")
     if facts["note"]:
         show(facts["note"])
+
+
+def _show_detections(result: dict[str, Any]) -> None:
+    show(
+        "Those figures are for cut windows. Over {minutes:.1f} minutes of signal:".format(**result)
+    )
+    if result["spikes"]:
+        show(
+            "sensitivity            {sensitivity:.1%}  ({detected} of {spikes} spikes; 95 %"
+            " interval {sensitivity_ci95[0]:.1%} to {sensitivity_ci95[1]:.1%})".format(**result)
+        )
+    show("false alarms a minute  {false_alarms_per_minute:.2f}  ({false_alarms})".format(**result))
 
 
 def _show_evaluation(result: dict[str, Any]) -> None:
@@ -197,6 +213,8 @@ def _show_evaluation(result: dict[str, Any]) -> None:
         show(f"letters: {letters['right']} of {len(letters['wanted'])}, {spelled} for {wanted}")
         show("95 % interval {:.0%} to {:.0%}".format(*letters["ci95"]))
         show("right after 1, 2 ... sequences: " + " ".join(map(str, letters["right_by_sequences"])))
+    if "false_alarms" in result:
+        _show_detections(result)
     for note in result["notes"]:
         show(note)
     show(result["verdict"])

@@ -13,6 +13,7 @@ from bciloop_source.simulation.head import Head, default_names
 from bciloop_source.simulation.motor import MotorRhythms, Steering
 from bciloop_source.simulation.recorded import RecordedAnswers, unseen_trials
 from bciloop_source.simulation.slow import Coupling, SlowShift
+from bciloop_source.simulation.spikes import Spikes
 
 
 class SimulatedSubject(Source):
@@ -27,6 +28,8 @@ class SimulatedSubject(Source):
     line_frequency = Parameter("LineFrequency", "50Hz", low=0, doc="frequency of the mains")
     scp = Parameter("SCPAmplitude", "0muV", low=0, doc="slow cortical potential at Cz, at Skill 1")
     p300 = Parameter("P300Amplitude", "8muV", low=0, doc="peak of the response to a target")
+    spike = Parameter("SpikeAmplitude", "0muV", low=0, doc="peak of synthetic spikes, at C3")
+    spike_rate = Parameter("SpikesPerMinute", 12.0, low=0, high=60, doc="mean rate of spikes")
     gaze = Parameter(
         "EyeMovementAmplitude", "0muV", doc="vEOG with which the subject cheats, whatever the Skill"
     )
@@ -87,6 +90,9 @@ class SimulatedSubject(Source):
         slow = self.scp * self.skill * head.pattern("Cz", 0.6) + self.gaze * head.eye_pattern()
         if slow.any():
             self._activities.append(SlowShift(slow, steering, rate))
+        if self.spike and self.spike_rate:
+            pattern = self.spike * head.pattern("C3", 0.5)
+            self._activities.append(Spikes(pattern, self.spike_rate, rate, rng))
         if self.time_constant:
             self._coupling = Coupling(self.channels, self.time_constant * rate)
 

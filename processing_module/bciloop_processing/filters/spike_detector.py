@@ -1,0 +1,73 @@
+"""Counting spikes as they come."""
+
+import math
+from dataclasses import replace
+from importlib.resources import files
+
+import numpy as np
+
+from bciloop import Filter, InputError, Parameter, Signal, SignalProperties, State, States
+from bciloop.errors import warn
+from bciloop.model import MODEL_PARAMETER, Model
+from bciloop.trials import match_channels
+from bciloop_processing.decoders.spike_scanner import THRESHOLD, SpikeScanner
+from bciloop_processing.decoders.spikes import SpikeDecoder
+from bciloop_processing.filters.timeseries import sample_rate
+
+BUILT_IN = files("bciloop_processing.decoders") / "synthetic_spikes.model"
+
+
+class SpikeDetector(Filter):
+    """Detect spikes with a trained network, and put out their rate a minute. Not for diagnosis.
+
+    Spike counts the detections in a block. Artifact is set, and the rate held, while there is no
+    signal to look at, so that a dead amplifier does not pass for a time without spikes.
+    """
+
+    new_states = (State("Spike", 8), State("Artifact"))
+    text = Parameter(
+        MODEL_PARAMETER,
+        "auto",
+        kind=str,
+        hints=("noedit",),
+        doc="the model, as text; auto for one that knows only synthetic spikes",
+    )
+    threshold = Parameter(
+        "SpikeThreshold", THRESHOLD, low=0, high=1, doc="network output that counts as a spike"
+    )
+    memory = Parameter("SpikeRateTime", "15s", low="1s", doc="time constant of the rate")
+
+    def preflight(self, signal: SignalProperties) -> SignalProperties:
+        rate, labels = sample_rate(signal), list(signal.channel_labels)
+        with self.checking(MODEL_PARAMETER, go_on=False):
+            if self.text:
+                model = Model.from_text(self.text)
+            else:
+                warn(
+                    "the built-in detector knows only synthetic spikes: train one, and give --model"
+                )
+                channels = tuple(SpikeDecoder().choose_channels(labels))
+                model = Model.from_bytes(BUILT_IN.read_bytes())
+                model = replace(model, sampling_rate=rate, channels=channels)
+                self.store(MODEL_PARAMETER, model.to_text())
+            if model.decoder != "spikes":
+                raise InputError(f"expected a model of the decoder spikes, got {model.decoder}")
+            model.require_rate(rate, "the signal")
+            self._picked = match_channels(model.channels, labels, "the signal")
+            # The first call designs the resampling, which no block should wait for.
+            model.probabilities(np.zeros((len(self._picked), model.window.samples(rate)[1])))
+            self._scanner = SpikeScanner(model, self.threshold)
+        output = signal.with_channels(["spikes"]).unitless()
+        return output.with_elements(1, self.block_size / self.sampling_rate, "s")
+
+    def initialize(self, signal: SignalProperties) -> None:
+        self._fading = math.exp(-1 / max(1, self.memory.blocks))
+        self._count = self._minutes = 0.0
+
+    def process(self, block: Signal, states: States) -> Signal:
+        found = len(self._scanner.scan(block.data[self._picked]))
+        states["Spike"], states["Artifact"] = min(found, 255), self._scanner.is_blind
+        if found or not self._scanner.is_blind:
+            self._count = self._fading * self._count + found
+            self._minutes = self._fading * self._minutes + self.block_size / self.sampling_rate / 60
+        return block.with_data(np.full((1, 1), self._count / (self._minutes or 1)))
