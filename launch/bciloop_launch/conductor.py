@@ -58,7 +58,14 @@ class Plan:
 def _make_room_for_model(operator: Operator) -> None:
     """A graph with no place for a model is replaced by one that is only the model."""
     if MODEL_PARAMETER not in operator.parameters:
+        guarded = any(x.name == "Artifact" for x in operator.modules[Role.PROCESSING].states)
         operator.set_parts(Role.PROCESSING, [Part("ModelFilter")])
+        if guarded:
+            operator.log(
+                "warning",
+                "the model replaces the artifact checks: no trial is voided, and eye movements"
+                " may be taken for answers",
+            )
 
 
 def _send_model(model: Model, operator: Operator) -> None:

@@ -44,7 +44,7 @@ class TerminalReport:
                 readout.trials += 1
                 readout.hits += trial.hit
                 if self._list_trials and not self._display:
-                    outcome = "hit" if trial.hit else "miss" if trial.result else "time-out"
+                    outcome = "hit" if trial.hit else "miss" if trial.result else "no result"
                     cued = f"target {trial.target}, {outcome}"
                     said = cued if trial.target else f"chose {trial.result}"
                     self._say(f"trial {readout.trials}: {said}")

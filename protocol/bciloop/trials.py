@@ -19,6 +19,7 @@ MAX_TRIAL_VALUES = 1 << 30
 UNMARKED = "(unmarked)"
 """The code of moments spread evenly over a recording, away from the other labels' events."""
 _UNMARKED_SECONDS_APART, _UNMARKED_CLEARANCE, _MAX_UNMARKED = 0.125, 0.3, 1000
+_FINGERPRINT_SAMPLES = 128
 _MAX_GUESSED_CLASSES = 8
 _CUE_STATES = ("TargetCode", "StimulusCode")
 _LONGEST_GUESSED_SECONDS = 4.5
@@ -60,6 +61,8 @@ class Trials:
     classes: Array
     runs: Array
     onsets: Array
+    fingerprints: Array
+    """Recognize a trial again, whatever the window and channels, and in a copy of its file."""
     labels: tuple[Label, ...]
     window: Window
     channels: tuple[str, ...]
@@ -83,16 +86,9 @@ class Trials:
         return np.bincount(self.classes, minlength=len(self.labels))
 
     def select(self, which: Array) -> "Trials":
-        arrays = ["data", "classes", "runs", "onsets"]
+        arrays = ["data", "classes", "runs", "onsets", "fingerprints"]
         arrays += ["sequences"] * (self.sequences is not None)
         return replace(self, **{name: getattr(self, name)[which] for name in arrays})
-
-    def fingerprints(self) -> list[int]:
-        """Recognize a trial again, in a copy of its file or in another format."""
-        return [
-            zlib.crc32(np.argsort(trial[0, :256], kind="stable").astype("<u2").data)
-            for trial in self.data
-        ]
 
 
 def parse_labels(texts: Sequence[str]) -> list[Label]:
@@ -189,7 +185,7 @@ def cut_trials(
         raise InputError(
             f"--window {window}: expected 2 samples or more, and {MAX_TRIAL_VALUES} values at most"
         )
-    pieces, rows, faults = [], [], Counter[str]()
+    pieces, rows, faults, holed = [], [], Counter[str](), Counter[str]()
     for run, (recording, events) in enumerate(zip(recordings, found, strict=True)):
         picked = match_channels(names, recording.channel_names, str(recording.path))
         for event, index in events:
@@ -201,22 +197,45 @@ def cut_trials(
                 faults["reach past the data"] += 1
             elif np.isfinite(piece := recording.read(start, start + length)[picked]).all():
                 pieces.append(piece.astype(np.float32))
-                rows.append((index, run, event.sample))
+                rows.append((index, run, event.sample, _fingerprint(recording, event.sample, end)))
             else:
                 faults["hold NaN or infinity"] += 1
+                holed.update(np.array(names)[~np.isfinite(piece).all(axis=1)].tolist())
+    dead = {name for name, count in holed.items() if 2 * count > len(pieces) + faults.total()}
+    if dead and not channels and len(dead) < len(names):
+        warn(f"channels with NaN or infinity in most trials are left out: {abridge(sorted(dead))}")
+        return cut_trials(recordings, labels, window, [name for name in names if name not in dead])
     reasons = " and ".join(f"{count} {fault}" for fault, count in faults.items())
+    reasons += f" (in {abridge(holed)})" if holed else ""
     if not pieces:
         raise InputError(f"no trial is left for the window {window}: {reasons}")
     if faults:
         warn(f"of {len(pieces) + faults.total()} trials, {reasons}; they are left out")
-    classes, runs, onsets = np.array(rows).T
+    classes, runs, onsets, fingerprints = np.array(rows).T
     steps = np.diff(onsets)[np.diff(runs) == 0]
     pace = max(float(steps.mean()) if len(steps) else 0, length) / first.sampling_rate
     files = tuple(recording.path for recording in recordings)
     return Trials(
-        np.array(pieces), classes, runs, onsets, labels, window, names, first.sampling_rate,
+        np.array(pieces), classes, runs, onsets, fingerprints,
+        labels, window, names, first.sampling_rate,
         files, pace, faults.total(), _sequences(recordings, runs, onsets),
     )  # fmt: skip
+
+
+def _fingerprint(recording: Recording, onset: int, end: int) -> int:
+    """Of the shape of the first live channel after the event, coarse enough to outlast rounding."""
+    stretch = recording.read(onset, min(end, onset + _FINGERPRINT_SAMPLES))
+    for name, values in zip(recording.channel_names, stretch, strict=True):
+        if (
+            name not in recording.trigger_channels
+            and len(values)
+            and np.isfinite(values).all()
+            and np.ptp(values)
+        ):
+            return zlib.crc32(
+                np.rint(7.3 * (values - values.mean()) / values.std()).astype("<i2").data
+            )
+    return 0
 
 
 def guess_labels(recordings: Sequence[Recording]) -> list[Label]:

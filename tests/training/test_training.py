@@ -124,7 +124,29 @@ def test_a_model_finds_its_channels_in_any_order_and_spelling_and_ignores_labels
 def test_testing_on_the_training_trials_is_called_out():
     model = Recipe("mu").fit(trials_of(make(0)))
     with pytest.warns(BciloopWarning, match="trained on 20 of these 20"):
-        assert "says nothing" in apply_model(model, [make(0)]).summary()["verdict"]
+        shifted = apply_model(model, [make(0)], window=Window(0.1, 1.1))
+    assert "says nothing" in shifted.summary()["verdict"]
+
+
+def test_another_unit_is_warned_of():
+    in_volts = make(1)
+    in_volts.data *= 1e-6
+    with pytest.warns(BciloopWarning, match="is --unit right"):
+        apply_model(Recipe("mu").fit(trials_of(make(0))), [in_volts])
+
+
+def test_copied_trials_and_a_dead_channel_are_left_out():
+    doubled = make(codes="AB" * 20, effect=None)
+    doubled.data[:, 3000:6000], doubled.data[3] = doubled.data[:, :3000], np.nan
+    with pytest.warns(BciloopWarning) as caught:
+        trials = trials_of(doubled)
+    assert (len(trials), trials.skipped, trials.channels) == (20, 20, ("C3", "Cz", "C4"))
+    assert "left out: Pz" in str(caught[0].message) and "copies" in str(caught[1].message)
+
+
+def test_classes_recorded_one_after_the_other_get_a_caution():
+    notes = cross_validate(Recipe("mu"), trials_of(make(codes="A" * 5 + "B" * 5))).notes
+    assert "any drift looks like decoding" in notes[-1]
 
 
 @pytest.mark.parametrize(

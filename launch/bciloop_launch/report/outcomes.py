@@ -55,7 +55,12 @@ def model_outcomes(evaluation: Evaluation, name: str) -> Outcomes:
 
 def recorded_outcomes(recordings: Sequence[Recording]) -> list[Outcomes]:
     kinds = (
-        ("feedback", "Results during the run (TargetCode, ResultCode)", "time-out", _results),
+        (
+            "feedback",
+            "Results during the run (TargetCode, ResultCode)",
+            "time-out or void",
+            _results,
+        ),
         ("online", "Decisions of the run's own model (TargetCode, Decision)", "void", _decisions),
     )
     found = []

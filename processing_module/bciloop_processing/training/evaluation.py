@@ -16,7 +16,7 @@ from bciloop.recording import Recording
 from bciloop.signals import Array
 from bciloop.trials import Label, Trials, Window, cut_trials
 from bciloop_processing.training import folds
-from bciloop_processing.training.fitting import Recipe, with_channels
+from bciloop_processing.training.fitting import Recipe, typical_amplitude, with_channels
 
 Progress = Callable[[int, int], None]
 """Gets the steps done, and their total."""
@@ -99,12 +99,12 @@ def apply_model(
         if not np.ptp(x)
     ]:
         warn(f"the model needs {', '.join(flat)}, which is flat here")
-    seen = int(np.isin(trials.fingerprints(), model.training.get("fingerprints", [])).sum())
-    trained_on = {path.name for path in trials.files} & set(model.training.get("files", ()))
+    seen = int(np.isin(trials.fingerprints, model.training.get("fingerprints", [])).sum())
     if seen:
         warn(f"the model was trained on {seen} of these {len(trials)} trials")
-    elif trained_on and window != model.window:
-        warn(f"the model was trained on a file named {min(trained_on)}: is this it?")
+    usual, present = model.training.get("amplitude"), typical_amplitude(trials)
+    if usual and present and not 1 / 30 < present / usual < 30:
+        warn(f"the signal is {present / usual:.2g} times as large as in training: is --unit right?")
     probabilities = np.array([model.probabilities(trial) for trial in trials.data])
     predicted, chance = probabilities.argmax(axis=1), np.random.default_rng(seed)
     shuffled = [
@@ -142,6 +142,11 @@ def cross_validate(
         for version, outcome in zip(versions[1:], outcomes[1:], strict=True)
     ]
     said = [f"{x}, in {n} of {len(held_out)} folds" for x, n in notes.most_common() if x and n]
+    if np.count_nonzero(np.diff(trials.classes)) < len(trials.labels):
+        said.append(
+            "The trials are sorted by class. If they were recorded in this order, any drift looks"
+            " like decoding, and only a separate test run can tell."
+        )
     return Evaluation(trials, outcomes[0], method, said, shuffled)
 
 

@@ -34,7 +34,8 @@ class Recipe:
         training = {
             "files": [path.name for path in trials.files],
             "trials": trials.counts.tolist(),
-            "fingerprints": used.fingerprints(),
+            "fingerprints": [x for x in used.fingerprints.tolist() if x],
+            "amplitude": typical_amplitude(used),
         }
         return Model(
             self.decoder.lower(), values, trials.labels, trials.window, used.channels,
@@ -58,13 +59,27 @@ def training_trials(
             )
     if (flat := flat_channels(trials)).any() and not flat.all():
         warn(f"flat channels are left out: {abridge(np.array(trials.channels)[flat])}")
+    return _without_copies(trials)
+
+
+def _without_copies(trials: Trials) -> Trials:
+    """A trial with a copy in the training fold would be recognized, not decoded."""
     first_with: dict[bytes, int] = {}
+    copies = np.zeros(len(trials), bool)
     for index, trial in enumerate(trials.data):
         twin = first_with.setdefault(trial[:, :: max(1, trial.shape[1] // 32)].tobytes(), index)
-        if trials.runs[twin] != trials.runs[index] and np.ptp(trial, axis=1).any():
+        copies[index] = twin != index and np.ptp(trial, axis=1).any()
+        if copies[index] and trials.runs[twin] != trials.runs[index]:
             one, other = (trials.files[trials.runs[i]] for i in (twin, index))
             raise InputError(f"{other} holds the same trials as {one}: give each recording once")
-    return trials
+    if not copies.any():
+        return trials
+    warn(f"{copies.sum()} of {len(trials)} trials are copies of others, and are left out")
+    return replace(trials.select(~copies), skipped=trials.skipped + int(copies.sum()))
+
+
+def typical_amplitude(trials: Trials) -> float:
+    return float(np.median(trials.data[:50].std(axis=2)))
 
 
 def flat_channels(trials: Trials) -> Any:

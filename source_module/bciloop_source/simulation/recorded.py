@@ -26,13 +26,12 @@ def unseen_trials(recording: Recording, labels: list[Label], model: Model | None
     seconds = model.window.stop if model else _usual_seconds(recording, labels)
     trials = cut_trials([recording], labels, Window(0, seconds))
     if model:
-        as_trained = cut_trials([recording], labels, model.window, model.channels)
-        seen = as_trained.onsets[
-            np.isin(as_trained.fingerprints(), model.training.get("fingerprints", []))
-        ]
-        if len(seen):
-            warn(f"{len(seen)} of {len(trials)} trials are left out: the model was trained on them")
-        trials = trials.select(~np.isin(trials.onsets, seen))
+        seen = np.isin(trials.fingerprints, model.training.get("fingerprints", []))
+        if seen.any():
+            warn(
+                f"{seen.sum()} of {len(trials)} trials are left out: the model was trained on them"
+            )
+        trials = trials.select(~seen)
     if not trials.counts.all():
         missing = trials.names[trials.counts.argmin()]
         raise InputError(f"{recording.path}: has no trial of {missing} that is unseen in training")
