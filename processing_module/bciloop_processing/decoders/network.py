@@ -39,10 +39,11 @@ def fit_network(features: Array, classes: Array, count: int, rng: np.random.Gene
         loss = _DECAY / 2 * flat @ flat - (wanted * np.log(probabilities + 1e-300)).sum()
         return loss, np.concatenate([slope.ravel() for slope in slopes]) + _DECAY * flat
 
-    start, options = rng.normal(0, 0.1, ends[-1]), {"maxiter": _STEPS}
-    return unpack(
-        minimize(loss_and_gradient, start, jac=True, method="L-BFGS-B", options=options).x
+    start = rng.normal(0, 0.1, ends[-1])
+    best = minimize(
+        loss_and_gradient, start, jac=True, method="L-BFGS-B", options={"maxiter": _STEPS}
     )
+    return unpack(best.x)
 
 
 def _forward(network: Learned, features: Array) -> tuple[Array, Array]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from bciloop.model import Model
 from bciloop.recording import Recording
+from bciloop.statistics import wilson_interval
 from bciloop.trials import Trials, find_events, match_channels
 from bciloop_processing.decoders.spike_scanner import SpikeScanner
 from bciloop_processing.decoders.spikes import BACKGROUND
@@ -38,8 +39,6 @@ def score_detections(
 
     A recipe is trained anew for each file or stretch, without it.
     """
-    from scipy.stats import binomtest
-
     if subject.decoder.lower() != "spikes" or any(x.is_cut for x in recordings):
         return {}
     found: list[list[int]] = [[] for _ in recordings]
@@ -51,12 +50,11 @@ def score_detections(
     hits = sum(count_hits(*x, _TOLERANCE_SECONDS * rate) for x in zip(marks, found, strict=True))
     spikes, false_alarms = sum(map(len, marks)), sum(map(len, found)) - hits
     minutes = sum(x.samples for x in recordings) / rate / 60
-    interval = binomtest(hits, spikes).proportion_ci() if spikes else None
     return {
         "spikes": spikes,
         "detected": hits,
         "sensitivity": hits / spikes if spikes else None,
-        "sensitivity_ci95": interval and [float(x) for x in interval],
+        "sensitivity_ci95": wilson_interval(hits / spikes, spikes) if spikes else None,
         "false_alarms": false_alarms,
         "false_alarms_per_minute": false_alarms / minutes,
         "minutes": minutes,
