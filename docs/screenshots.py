@@ -70,6 +70,7 @@ def photograph(operator: Operator, launcher: ProcessLauncher) -> None:
     wait(seconds=6)
     window.mixer.balance.click()
     window.mixer.strips[2].solo.click()
+    wait(seconds=0.3)
     window.mixer.grab().save(str(IMAGES / "mixer.png"))
     window.feed.close()
 
