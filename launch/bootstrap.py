@@ -51,7 +51,10 @@ def main(arguments: list[str]) -> int:
         return 0
     install("dev" if arguments[0] in ("test", "lint") else "fast")
     if arguments[0] == "test":
-        return subprocess.call([PYTHON, "-m", "pytest", "-n", "3", "-q", *arguments[1:]], cwd=ROOT)
+        return subprocess.call(
+            [PYTHON, "-m", "pytest", "-n", "3", "--dist", "worksteal", "-q", *arguments[1:]],
+            cwd=ROOT,
+        )
     if arguments[0] == "lint":
         checks = ["ruff check .", "ruff format --check .", "mypy", "lint-imports"]
         commands = [[str(PROGRAMS / name), *rest] for name, *rest in map(str.split, checks)]

@@ -4,6 +4,7 @@ import sys
 
 # As the command does, and before numpy loads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("MNE_USE_NUMBA", "false")
 # No test opens a window on the developer's desktop; those that need a display bring their own.
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
 os.environ["PYTEST_QT_API"] = "pyqt5"

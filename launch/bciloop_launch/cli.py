@@ -71,6 +71,9 @@ def main() -> None:
     # Before numpy loads: on small blocks one BLAS thread is fastest, and sums keep their order.
     for library in ("OPENBLAS_NUM", "OMP_NUM", "MKL_NUM", "VECLIB_MAXIMUM"):
         os.environ.setdefault(f"{library}_THREADS", "1")
+    os.environ.setdefault(
+        "MNE_USE_NUMBA", "false"
+    )  # it would compile for many seconds, for nothing
     arguments = [argument for argument in sys.argv[1:] if argument != "--debug"]
     if len(arguments) < len(sys.argv) - 1:
         os.environ[DEBUG_VARIABLE] = "1"

@@ -1,5 +1,6 @@
 """A source, processing or application process, from its command line to its end."""
 
+import gc
 import os
 import sys
 import threading
@@ -42,6 +43,7 @@ def serve(launch: Launch) -> None:
     windowed = _has_window(launch)
     in_terminal = not (windowed or launch.supervised) and sys.stderr.isatty()
     module = build_module(launch, ZmqTransport(launch.insecure), in_terminal)
+    module.on_armed = _settle_garbage
     leave = partial(_leave, module)
     on_interrupt(leave)
     if launch.supervised:
@@ -56,6 +58,13 @@ def serve(launch: Launch) -> None:
         module.run()
     if module.refusal:
         raise InputError(f"the operator refused this {launch.role.word} module: {module.refusal}")
+
+
+def _settle_garbage() -> None:
+    """What exists now lasts the run; scanning it again and again would delay blocks."""
+    gc.unfreeze()
+    gc.collect()
+    gc.freeze()
 
 
 def _leave(module: Module) -> None:

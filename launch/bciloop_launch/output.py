@@ -8,6 +8,7 @@ from typing import Any
 from bciloop.text import printable
 
 DEBUG_VARIABLE = "BCILOOP_DEBUG"
+_OUTCOMES = ("void_trials", "text", "notes", "reward_rate", "points", "spikes")
 documents = 0
 """How many JSON documents this process has printed."""
 
@@ -19,6 +20,16 @@ def say(text: str) -> None:
 
 def show(text: str = "") -> None:
     print(printable(text))
+
+
+def show_outcome(result: dict[str, Any]) -> None:
+    """What the task made of a run."""
+    if result["trials"]:
+        show(f"{result['trials']} trials" + f", {result['hits']} hits" * ("notes" not in result))
+    for key in _OUTCOMES:
+        if value := result.get(key):
+            text = f"{value:.2f}" if isinstance(value, float) else value
+            show(f"{key.replace('_', ' ')}: {text}")
 
 
 def print_json(document: Any) -> None:

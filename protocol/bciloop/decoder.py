@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 from bciloop.component import Component
+from bciloop.labels import Label, Window
 from bciloop.recording import Recording
 from bciloop.signals import Array
-from bciloop.trials import Label, Trials, Window
+from bciloop.trials import Trials
 
 Learned: TypeAlias = dict[str, Any]
 """Numeric arrays, numbers, text, and lists and dicts of these. It is what a model file stores."""

@@ -16,13 +16,13 @@ from bciloop import InputError, __version__
 from bciloop.component import Setup, describe
 from bciloop.decoder import Decoder, Learned
 from bciloop.errors import quote
+from bciloop.labels import Label, Window, targets_of
 from bciloop.parameters import ParameterRecord
 from bciloop.parts import Parts
 from bciloop.plugins import Part, load_plugin
 from bciloop.prm import apply_setting
 from bciloop.signals import Array
 from bciloop.states import StateLayout
-from bciloop.trials import Label, Window, targets_of
 
 MODEL_FORMAT = 1
 MAGIC = b"bciloop model\n"

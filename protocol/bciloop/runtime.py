@@ -1,11 +1,11 @@
 """The life of a module in the ring: publish, preflight, initialize, run, suspend, quit."""
 
-import gc
 import logging
 import math
 import os
 import platform
 import time
+from collections.abc import Callable
 from dataclasses import asdict, astuple
 from pathlib import Path
 from typing import ClassVar
@@ -55,6 +55,8 @@ class Module:
         self.running = False
         self.data_folder: Path | None = None
         """If set, no parameter can make the module write outside it."""
+        self.on_armed: Callable[[], None] = lambda: None
+        """For what the process as a whole should do before a run."""
         self.refusal = ""
         """Why the operator sent this module away, if it did."""
         self._incoming_states: list[State] | None = None
@@ -305,10 +307,7 @@ class Module:
                 system.RUN_ERROR, str(error) if isinstance(error, RunError) else describe(error)
             )
             return
-        # What exists now lasts the run; collecting it again and again would delay blocks.
-        gc.unfreeze()
-        gc.collect()
-        gc.freeze()
+        self.on_armed()
         self.uplink.send(m.Extension("armed"))
 
 

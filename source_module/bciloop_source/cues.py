@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from bciloop import States
+from bciloop.labels import Label, find_events
 from bciloop.recording import Recording
-from bciloop.trials import Label, find_events
 
 _LONGEST_OPEN_CUE_SECONDS = 4.0
 

@@ -6,10 +6,10 @@ from bciloop import InputError, Matrix, Parameter, Source, States
 from bciloop.dat import DatRecording, gain_texts
 from bciloop.errors import abridge, warn
 from bciloop.formats import open_recording
+from bciloop.labels import Label, guess_labels, targets_of
 from bciloop.recording import Recording
 from bciloop.signals import Array
 from bciloop.source import SIGNAL_SECTION
-from bciloop.trials import Label, guess_labels, targets_of
 from bciloop_source.cues import Cues
 
 _TASK_STATES = (

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from bciloop import read_dat
+from bciloop.labels import Window
 from bciloop.statistics import r_squared
-from bciloop.trials import Window, cut_trials
+from bciloop.trials import cut_trials
 from bciloop_operator.console.averages import AveragesPanel
 from bciloop_operator.console.epochs import Epochs
 from bciloop_operator.console.feed import Feed

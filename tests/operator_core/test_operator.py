@@ -115,7 +115,7 @@ def test_states_and_events_from_the_operator_are_stored_and_replay(local_system)
 
 
 def test_filters_can_be_rewired_between_runs_but_no_file_can_be_loaded(local_system):
-    system = local_system(Paced=False, RunDuration=5, ModelOrder=8)
+    system = local_system(Paced=False, RunDuration=5, ModelOrder=8, SourceCh=4)
     operator = system.operator
     system.run()
     parts = operator.modules[Role.PROCESSING].parts

@@ -112,7 +112,7 @@ def test_the_filters_give_the_same_at_any_block_size_and_recover_from_nan():
 
 @needs_data
 def test_real_eeg_renders_to_a_wav_that_is_neither_silent_nor_clipped(tmp_path):
-    result = bciloop_json("sonify", EEG, "-o", tmp_path / "eeg.wav")
+    result = bciloop_json("sonify", EEG, "-o", tmp_path / "eeg.wav", "--set", "SampleBlockSize=8")
     audio = read_wav(tmp_path / "eeg.wav")
     assert result["notes"] > 1000 and len(audio) == pytest.approx(123.6 * 22050, abs=2)
     assert audio.std() > 0.02 and np.abs(audio).max() < 0.95

@@ -11,9 +11,9 @@ from scipy import signal, stats
 
 from bciloop import InputError, read_dat, statistics
 from bciloop.errors import BciloopWarning
+from bciloop.labels import parse_labels
 from bciloop.parameters import ParameterRecord
 from bciloop.recording import Recording
-from bciloop.trials import parse_labels
 from bciloop_launch.report import about, maps, page, results
 from bciloop_launch.report.outcomes import recorded_outcomes
 from bciloop_launch.report.study import Study

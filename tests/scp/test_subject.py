@@ -6,9 +6,9 @@ import pytest
 from bciloop import InputError, State, States, read_dat
 from bciloop.errors import BciloopWarning
 from bciloop.formats import open_recording
+from bciloop.labels import parse_labels
 from bciloop.model import Model
 from bciloop.states import StateLayout
-from bciloop.trials import parse_labels
 from bciloop_launch.conductor import Plan
 from bciloop_launch.replay import Replay
 from bciloop_launch.session import load_session

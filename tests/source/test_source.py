@@ -38,7 +38,11 @@ def test_channel_selection(entry, indices):
 
 
 def test_simulated_signal_has_its_parts_in_the_right_places(local_system):
-    recording = record(local_system(Paced=False, RunDuration="60s", Skill=0))
+    recording = record(
+        local_system(
+            Paced=False, RunDuration="60s", Skill=0, SampleBlockSize=256, FeedbackDuration="2s"
+        )
+    )
     channel = dict(zip(recording.channel_names, recording.signal, strict=True))
     power = {name: scipy_signal.welch(x, 256, nperseg=256)[1] for name, x in channel.items()}
     slope = np.polyfit(np.log(np.arange(2, 45)), np.log(power["T7"][2:45]), 1)[0]
@@ -51,7 +55,7 @@ def test_simulated_signal_has_its_parts_in_the_right_places(local_system):
 @pytest.mark.parametrize(("skill", "low", "high"), [(0, 0.36, 0.64), (0.8, 0.9, 1)])
 def test_hit_rate_follows_skill(local_system, skill, low, high):
     system = local_system(
-        Paced=False, NumberOfTrials=80, Skill=skill, SampleBlockSize=32, **QUICK_TRIALS
+        Paced=False, NumberOfTrials=80, Skill=skill, SampleBlockSize=64, **QUICK_TRIALS
     )
     summary = system.run()
     assert low <= summary["hits"] / summary["trials"] <= high
@@ -59,7 +63,9 @@ def test_hit_rate_follows_skill(local_system, skill, low, high):
 
 def test_the_subject_can_steer_in_two_dimensions(local_system):
     example = Path(__file__).parents[2] / "examples" / "cursor-2d.toml"
-    system = local_system(processing=example, application=example, Paced=False, NumberOfTrials=24)
+    system = local_system(
+        processing=example, application=example, Paced=False, NumberOfTrials=24, SampleBlockSize=64
+    )
     assert system.run()["hits"] >= 16
 
 

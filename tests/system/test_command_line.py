@@ -12,6 +12,7 @@ import pytest
 
 from bciloop import read_dat
 from bciloop_launch.cli import app
+from bciloop_launch.replay import Replay
 from helpers import (
     BCI2000,
     EEG,
@@ -118,6 +119,7 @@ def test_modules_start_in_any_order_from_their_own_commands(tmp_path, order):
         for name in order.split():
             own = ["--listen", address, *FAST, "--seconds", 5, "--json"]
             arguments = own if name == "operator" else ["--operator", address]
+            arguments += ["--headless"] * (name == "application")
             process = processes[name] = stack.enter_context(started(name, *arguments, cwd=tmp_path))
             assert address in process.stderr.readline()
             if name == order.split()[0]:
@@ -176,7 +178,7 @@ def test_a_killed_process_ends_the_run_and_leaves_a_file_that_replays(tmp_path, 
         wait_until(lambda: all_gone(children))
     assert victim == "supervisor" or (process.returncode == 1 and victim in errors)
     assert "Traceback" not in errors
-    assert bciloop_json("replay", path)["identical"]
+    assert Replay(read_dat(path)).run()["identical"]
 
 
 @posix_only

@@ -8,8 +8,8 @@ import pytest
 
 from bciloop import read_dat, read_prm
 from bciloop.formats import open_recording
+from bciloop.labels import parse_labels, parse_window
 from bciloop.plugins import installed
-from bciloop.trials import parse_labels, parse_window
 from bciloop_launch.conductor import Plan
 from bciloop_launch.replay import Replay
 from bciloop_launch.session import load_session
@@ -19,7 +19,7 @@ from bciloop_processing.training.fitting import Recipe, training_trials
 from helpers import DATA, EEG, bciloop, bciloop_json, free_address, needs_data, started
 
 MOTOR = DATA / "motor-eegmmidb"
-FAST = ["--headless", "--fast", "--set", "DecoderInterval=0"]
+FAST = ["--headless", "--fast", "--set", "DecoderInterval=0", "--set", "SampleBlockSize=40"]
 CASES = {
     "mu": ("mu", {}, "0.5:3.5"),
     # This window ends after the next trial has begun, and the last one never ends.

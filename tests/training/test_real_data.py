@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bciloop.formats import open_recording
-from bciloop.trials import parse_labels, parse_window
+from bciloop.labels import parse_labels, parse_window
 from bciloop_processing.training.evaluation import cross_validate
 from bciloop_processing.training.fitting import Recipe, training_trials
 from helpers import DATA, needs_data

@@ -13,10 +13,11 @@ from scipy.stats import binomtest
 from sklearn.covariance import ledoit_wolf
 
 from bciloop import BciloopWarning, InputError
+from bciloop.labels import Window, parse_labels, parse_window
 from bciloop.model import MAGIC, Model, read_model
 from bciloop.recording import Event, Recording
 from bciloop.statistics import bits_per_trial, r_squared, score
-from bciloop.trials import Window, cut_trials, parse_labels, parse_window
+from bciloop.trials import cut_trials
 from bciloop_processing.decoders.linear import fit_discriminant
 from bciloop_processing.training.evaluation import apply_model, cross_validate
 from bciloop_processing.training.fitting import Recipe, training_trials

@@ -8,7 +8,7 @@ import typer
 
 from bciloop.errors import warn
 from bciloop_launch.commands.options import AsJson, Prm, Settings
-from bciloop_launch.output import print_json, show
+from bciloop_launch.output import print_json, show, show_outcome
 from bciloop_launch.progress_bar import progress_bar
 
 
@@ -75,7 +75,7 @@ def _report(result: dict[str, Any]) -> None:
     else:
         compared = result["blocks"] - result["bypassed_blocks"]
         show(f"identical: control signal and task states of {compared} blocks")
-    show(f"{result['trials']} trials, {result['hits']} hits")
+    show_outcome(result)
     if original := result.get("as_recorded"):
         show(f"with the recorded settings: {original['trials']} trials, {original['hits']} hits")
         show("The subject followed the recorded trials; where these have moved, hits say little.")

@@ -31,7 +31,7 @@ def report(
     Example: bciloop report run1.edf run2.edf --label left=T1 --label right=T2 -o report.html
     """
     from bciloop.formats import open_recording
-    from bciloop.trials import parse_labels, parse_window
+    from bciloop.labels import parse_labels, parse_window
     from bciloop_launch.report.page import write_report
     from bciloop_launch.report.study import Study
 

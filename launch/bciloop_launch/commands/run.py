@@ -24,7 +24,7 @@ from bciloop_launch.commands.options import (
     Telnet,
     Unit,
 )
-from bciloop_launch.output import print_json, show
+from bciloop_launch.output import print_json, show, show_outcome
 from bciloop_launch.session import DEFAULT_PRESET, load_session
 from bciloop_launch.supervisor import supervise
 
@@ -119,9 +119,7 @@ def report(result: dict[str, Any], as_json: bool) -> None:
         return
     if not result.get("blocks"):
         return
-    show(f"{result['trials']} trials, {result['hits']} hits")
-    if result.get("text"):
-        show(f"text: {result['text']}")
+    show_outcome(result)
     gaps = f"{result['lost_samples']} samples lost"
     if result["bypassed_blocks"]:
         gaps += f", {result['bypassed_blocks']} blocks stored but not processed"
@@ -133,3 +131,5 @@ def report(result: dict[str, Any], as_json: bool) -> None:
         )
     for path in result["files"]:
         show(f"recorded {path}")
+    for path in result.get("sound_files", ()):
+        show(f"sound in {path}")

@@ -94,9 +94,9 @@ def evaluate(
     Example: bciloop evaluate mu run1.edf run2.edf run3.edf --label left=T1 --label right=T2
     """
     from bciloop.formats import open_recording
+    from bciloop.labels import parse_labels, parse_window
     from bciloop.model import read_model
     from bciloop.plugins import installed
-    from bciloop.trials import parse_labels, parse_window
     from bciloop_processing.training.detection import score_detections
     from bciloop_processing.training.evaluation import apply_model, cross_validate
     from bciloop_processing.training.letters import spell
@@ -149,8 +149,8 @@ def _trials(
     window: str | None,
     channels: str,
 ) -> "Trials":
+    from bciloop.labels import parse_labels, parse_window
     from bciloop.model import make_decoder
-    from bciloop.trials import parse_labels, parse_window
     from bciloop_processing.training.fitting import training_trials
 
     decoder, _ = make_decoder(recipe.decoder, recipe.settings, recordings[0].sampling_rate)

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from bciloop.errors import InputError, abridge, warn
+from bciloop.labels import Label, Window, find_events, guess_labels
 from bciloop.recording import Recording
 from bciloop.signals import canonical_channel
-from bciloop.trials import Label, Trials, Window, cut_trials, find_events, guess_labels
+from bciloop.trials import Trials, cut_trials
 
 _EVOKED = Window(0, 0.8)
 _SUSTAINED = Window(0, 3)

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from bciloop.errors import InputError, warn
+from bciloop.labels import Label, Window
 from bciloop.model import read_model
 from bciloop.recording import Recording
-from bciloop.trials import Label, Trials, Window, match_channels
+from bciloop.trials import Trials, match_channels
 from bciloop_launch.report.features import Features, power_spectra, time_courses
 from bciloop_launch.report.outcomes import Outcomes, model_outcomes, recorded_outcomes
 from bciloop_launch.report.selection import select_trials

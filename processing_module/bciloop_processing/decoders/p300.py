@@ -6,9 +6,10 @@ import numpy as np
 
 from bciloop import InputError, Parameter
 from bciloop.decoder import Decoder, Learned
+from bciloop.labels import Label, Window
 from bciloop.recording import Recording
 from bciloop.signals import Array
-from bciloop.trials import Label, Trials, Window
+from bciloop.trials import Trials
 from bciloop_processing.decoders.features import waveform
 from bciloop_processing.decoders.linear import class_probabilities, fit_discriminant
 from bciloop_processing.training.letters import TARGET

@@ -8,9 +8,10 @@ import numpy as np
 
 from bciloop import InputError
 from bciloop.decoder import Decoder, Learned
+from bciloop.labels import UNMARKED, Label, Window, find_events
 from bciloop.recording import Recording
 from bciloop.signals import Array
-from bciloop.trials import UNMARKED, Label, Trials, Window, find_events
+from bciloop.trials import Trials
 from bciloop_processing.decoders.network import fit_network, network_probabilities
 
 BACKGROUND = "background"

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from bciloop.labels import find_events
 from bciloop.model import Model
 from bciloop.recording import Recording
 from bciloop.statistics import wilson_interval
-from bciloop.trials import Trials, find_events, match_channels
+from bciloop.trials import Trials, match_channels
 from bciloop_processing.decoders.spike_scanner import SpikeScanner
 from bciloop_processing.decoders.spikes import BACKGROUND
 from bciloop_processing.training import folds

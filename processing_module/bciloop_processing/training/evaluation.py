@@ -11,10 +11,11 @@ from joblib import Parallel, delayed
 
 from bciloop import InputError, statistics
 from bciloop.errors import warn
+from bciloop.labels import Label, Window
 from bciloop.model import Model
 from bciloop.recording import Recording
 from bciloop.signals import Array
-from bciloop.trials import Label, Trials, Window, cut_trials
+from bciloop.trials import Trials, cut_trials
 from bciloop_processing.training import folds
 from bciloop_processing.training.fitting import Recipe, typical_amplitude, with_channels
 

@@ -8,9 +8,10 @@ import numpy as np
 
 from bciloop import InputError
 from bciloop.errors import abridge, warn
+from bciloop.labels import Label, Window
 from bciloop.model import Model, make_decoder
 from bciloop.recording import Recording
-from bciloop.trials import Label, Trials, Window, cut_trials, match_channels
+from bciloop.trials import Trials, cut_trials, match_channels
 from bciloop_processing.training.folds import MIN_TRIALS_A_CLASS, require_classes
 
 

@@ -4,18 +4,11 @@ import numpy as np
 
 from bciloop import InputError, States
 from bciloop.errors import warn
+from bciloop.labels import Label, Window, find_events, guess_labels, targets_of
 from bciloop.model import Model
 from bciloop.recording import Recording
 from bciloop.signals import Array
-from bciloop.trials import (
-    Label,
-    Trials,
-    Window,
-    cut_trials,
-    find_events,
-    guess_labels,
-    targets_of,
-)
+from bciloop.trials import Trials, cut_trials
 
 
 def unseen_trials(recording: Recording, labels: list[Label], model: Model | None) -> Trials:

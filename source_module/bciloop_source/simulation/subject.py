@@ -4,9 +4,9 @@ import numpy as np
 
 from bciloop import Parameter, Source, States
 from bciloop.formats import open_recording
+from bciloop.labels import parse_labels
 from bciloop.model import MODEL_PARAMETER, Model
 from bciloop.signals import Array
-from bciloop.trials import parse_labels
 from bciloop_source.simulation.activity import Activity, Alpha, Background, Blinks, LineNoise
 from bciloop_source.simulation.evoked import EvokedResponse
 from bciloop_source.simulation.head import Head, default_names
