@@ -1,6 +1,6 @@
 """Round trip of the paced four-process ring, recording on, beside a bare ZeroMQ ring.
 
-    python benchmarks/round_trip.py [--seconds 60] [--windows] [W1 W2 W3]
+    python benchmarks/round_trip.py [--seconds 40] [--windows] [W1 W2 W3]
 
 The signal is simulated. A round trip runs from a block's acquisition to its states' return.
 """
@@ -149,7 +149,7 @@ def floor(workload: Workload, seconds: float) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=list(WORKLOADS), metavar="WORKLOAD")
-    parser.add_argument("--seconds", type=float, default=60)
+    parser.add_argument("--seconds", type=float, default=40)
     parser.add_argument("--windows", action="store_true", help="with console and subject's screen")
     arguments = parser.parse_args()
     for name in arguments.names:

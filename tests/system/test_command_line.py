@@ -221,7 +221,8 @@ def test_a_usage_error_still_gives_one_json_document():
 
 def test_list():
     assert {"mu"} <= bciloop_json("list")["presets"].keys()
-    assert bciloop_json("list", "mu")["parameters"]["Detrend"]["value"] == "1"
+    of_preset_and_decoder = bciloop_json("list", "mu")["parameters"]
+    assert [of_preset_and_decoder[x]["value"] for x in ("Detrend", "BandLow")] == ["1", "8Hz"]
     assert "ClipLevel = 100muV" in bciloop("list", f"{PLUGINS}:Clip").stdout
 
 

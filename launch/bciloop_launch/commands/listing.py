@@ -53,12 +53,15 @@ def _first_line(cls: type) -> str:
 
 def _one(name: str, as_json: bool) -> None:
     kinds = [kind for kind in _KINDS if name.lower() in map(str.lower, installed(kind))]
+    from bciloop.component import Component
+    from bciloop.parts import Parts
+
     if is_session(name):
         description, records = load_session(name).description, _session_parameters(name)
+        if "decoder" in kinds:  # it shares its name with its preset
+            decoder = load_plugin("decoder", name, Component)
+            records += Parts([(Part(name), decoder)]).parameters().values()
     elif kinds or Part(name).is_file:
-        from bciloop.component import Component
-        from bciloop.parts import Parts
-
         cls = load_plugin(kinds[0] if kinds else "", name, Component)
         description, records = (
             _first_line(cls),
