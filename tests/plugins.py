@@ -62,7 +62,7 @@ class Counter(Source):
             self.next_sample += 7
             self.lost_samples += 7
         if self.run_block == self.stall_at:
-            time.sleep(1.5)
+            time.sleep(2.5)
         self.run_block += 1
         samples = self.next_sample + np.arange(self.block_size)
         self.next_sample += self.block_size

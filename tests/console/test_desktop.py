@@ -18,7 +18,7 @@ needs_x = pytest.mark.skipif(not all(map(shutil.which, PROGRAMS)), reason=f"need
 @needs_x
 def test_an_operator_opens_a_session_runs_it_and_quits(tmp_path):
     with Desktop(tmp_path, "2200x1000") as desktop:
-        options = ["--listen", free_address(), "--out", tmp_path, "--json"]
+        options = ["--listen", free_address(), "--out", tmp_path, "--seed", 1, "--json"]
         operator = desktop.bciloop("operator", *options)
         wait_until(lambda: desktop.controls()["banner"].startswith("Startup"))
         desktop.click("preset")
@@ -41,7 +41,8 @@ def test_an_operator_opens_a_session_runs_it_and_quits(tmp_path):
     assert (operator.returncode, result["lost_samples"], result["errors"]) == (0, 0, [])
     path = Path(result["files"][0])
     assert "all well" in path.with_suffix(".notes.jsonl").read_text()
-    assert len(set(read_dat(path).states["PresentationTime"])) > 10
+    # However quick the hit: "Get ready", the target, the cursor and the result were each shown.
+    assert len(set(read_dat(path).states["PresentationTime"]) - {0}) >= 4
     assert Replay(read_dat(path)).run()["identical"]
 
 
