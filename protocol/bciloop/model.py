@@ -2,7 +2,6 @@
 
 import base64
 import math
-import os
 import zlib
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,6 +12,7 @@ import msgpack
 import numpy as np
 
 from bciloop import InputError, __version__
+from bciloop.atomic import replace_file
 from bciloop.component import Setup, describe
 from bciloop.decoder import Decoder, Learned
 from bciloop.errors import quote
@@ -154,13 +154,7 @@ class Model:
         """An earlier model is replaced, once this one is complete; no other file is."""
         if path.exists() and not is_model(path):
             raise InputError(f"{path}: exists and is not a model, so it is not overwritten")
-        partial = Path(f"{path}.{os.getpid()}.partial")
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            partial.write_bytes(self.to_bytes())
-            partial.replace(path)
-        except OSError as error:
-            raise InputError(f"{path}: cannot be written: {error.strerror}") from error
+        replace_file(path, self.to_bytes(), make_folder=True)
 
 
 def is_model(path: str | Path) -> bool:

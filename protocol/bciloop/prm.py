@@ -1,12 +1,12 @@
 """Parameter files, and the rules for applying them and typed-in settings."""
 
-import os
 import re
 import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from bciloop.atomic import replace_file
 from bciloop.errors import InputError, quote, suggest
 from bciloop.parameter_line import format_parameter, parse_parameter
 from bciloop.parameters import ParameterRecord, ParameterSet, label_index
@@ -39,13 +39,7 @@ def format_prm(parameters: ParameterSet) -> bytes:
 
 def write_prm(path: str | Path, parameters: ParameterSet) -> None:
     """Write a .prm file. An existing one is replaced only once the new one is complete."""
-    partial = Path(f"{path}.{os.getpid()}.partial")
-    try:
-        partial.write_bytes(format_prm(parameters))
-        partial.replace(path)
-    except OSError as error:
-        partial.unlink(missing_ok=True)
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from error
+    replace_file(path, format_prm(parameters))
 
 
 @dataclass

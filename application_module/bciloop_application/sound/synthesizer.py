@@ -17,6 +17,7 @@ from bciloop_application.sound.midi import (
     PROGRAM,
     VOLUME,
     MidiMessage,
+    is_note,
 )
 
 _ATTACK, _RELEASE = 0.004, 0.02
@@ -71,7 +72,7 @@ class Synthesizer:
             for note in self._notes:
                 if note.channel == channel and (everything or note.number == message[1]):
                     note.released_at = min(note.released_at, note.age)
-        if kind == NOTE_ON and message[2]:
+        if is_note(message):
             timbre = _DRUM if channel == PERCUSSION else _FAMILIES[self._programs[channel] // 8]
             self._notes.append(_Note(channel, message[1], message[2] / 127, timbre))
             del self._notes[:-_MAX_NOTES]
