@@ -1,0 +1,1 @@
+"""Sources that follow hardware or another program."""
