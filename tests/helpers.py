@@ -7,13 +7,14 @@ import subprocess
 import sys
 import threading
 import time
+import warnings
 from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from bciloop import Signal, SignalProperties, State, States
+from bciloop import Signal, SignalProperties, State, States, read_dat
 from bciloop.component import Setup
 from bciloop.local_transport import LocalNetwork, LocalTransport
 from bciloop.parameters import ParameterRecord
@@ -90,6 +91,12 @@ def wait_until(condition, seconds=60):
         assert time.monotonic() < deadline, "the condition never became true"
         time.sleep(0.01)
     return result
+
+
+def read_growing(path):
+    """A recording that is being written, and may end inside a sample."""
+    with warnings.catch_warnings(action="ignore"):
+        return read_dat(path)
 
 
 def time_series(labels, block_size=16, rate=160.0):

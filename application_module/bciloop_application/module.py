@@ -1,8 +1,9 @@
 """The application module: one task model, and any views of it."""
 
+import math
 import time
 from contextlib import ExitStack, suppress
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 from functools import partial
 from typing import Any
 
@@ -10,21 +11,29 @@ import numpy as np
 
 from bciloop import Application, InputError, Scene, Signal, SignalProperties, States, system
 from bciloop import messages as m
-from bciloop.application import View
+from bciloop.application import Trial, View
+from bciloop.component import describe
 from bciloop.follower import Follower
+from bciloop.parameters import ParameterSet
 from bciloop.parts import Parts
 from bciloop.plugins import Part, load_plugin
+from bciloop.publication import as_lines, from_lines
 from bciloop.system import Role
 from bciloop_application.task import CONTROL_RECORD, Task, record_control
 
 _SCENE_SECONDS = 0.05
 _MAX_LINKED_VALUES = 4096
+_STARVED_SECONDS = 0.5
 
 
 class ApplicationModule(Follower):
     role = Role.APPLICATION
     own_states = CONTROL_RECORD
+    restart_mark = system.NEW_TASK
     _views: tuple[View, ...] = ()
+    _started: tuple[View, ...] = ()
+    _answer: tuple[m.Extension, m.StateVector] | None = None
+    _starved_at = math.inf
 
     def load_parts(self, parts: list[Part]) -> Parts:
         if not parts:
@@ -47,15 +56,41 @@ class ApplicationModule(Follower):
         self.accept_blocks(signal)
         return signal
 
+    def begin(self, request: m.Extension) -> None:
+        self._at_start, self._stored = self.setup.parameters.copy(), ParameterSet()
+        if request.fields.get("rejoin"):  # the first block says where the task is to go on
+            self._task, self._previous = Task(self.parts.loaded[0], self.setup, self.input), None
+        else:
+            super().begin(request)
+
     def arm(self) -> None:
+        self._start_task([])
+
+    def restart(self, header: m.Extension) -> bool:
+        if "kept" not in header.fields:  # the source sends it after a lost block
+            return False
+        self.on_failure()
+        self._stored = ParameterSet(from_lines(header["kept"]["stored"]))
+        self.setup.parameters.update([*self._at_start.values(), *self._stored.values()])
+        self.setup.errors.clear()
+        self.setup.take_changed()
+        self._start_task([Trial(*map(int, trial)) for trial in header["kept"]["trials"]])
+        return True
+
+    def _start_task(self, trials: list[Trial]) -> None:
         self._task = Task(self.parts.loaded[0], self.setup, self.input)
         self.setup.require_valid()
-        self._reported_trials, self._next_scene, self._warned_of_nan = 0, 0.0, False
+        self._task.model.finished_trials.extend(trials)
+        self._reported_trials, self._next_scene, self._warned_of_nan = len(trials), 0.0, False
+        self._interrupted, self._starved_at = False, math.inf
+        self._patience = self.setup.block_size / self.setup.sampling_rate + _STARVED_SECONDS
+        if self.setup.parameters.text("Paced") == "0":
+            self._patience = math.inf
         for view in self._views:
             view.task = self._task.model
             view.trials = self._task.model.finished_trials
             view.start_run()
-        self._started = list(self._views)
+        self._started = self._views
 
     def on_block(self, header: m.Extension, block: Signal, states: States) -> None:
         if self.running:
@@ -66,10 +101,43 @@ class ApplicationModule(Follower):
             states["StimulusTime"] = int(time.perf_counter() * 1000) & 0xFFFF
             for view in self._views:
                 view.stamp(states)
+            header = self._with_progress(header)
         vector = m.StateVector(states.layout.length, states.to_bytes())
         self.forward(header, vector)
+        self._answer = header, vector
         if self.running:
             self._present(header, vector, block, states)
+
+    def _with_progress(self, header: m.Extension) -> m.Extension:
+        """The source keeps what the task has reached, for a successor of this process."""
+        header.fields.pop("kept", None)
+        trials = self._task.model.finished_trials
+        if self.setup.changed or len(trials) > self._reported_trials:
+            stored = self.setup.take_changed()
+            self._stored.update(stored)
+            header.fields["stored"] = as_lines(stored)
+            header.fields["trials"] = list(map(astuple, trials[self._reported_trials :]))
+        return header
+
+    def on_probe(self, probe: m.Extension) -> None:
+        asked = probe["serial"], probe["configuration"]
+        if self._answer and (self._answer[0]["serial"], self._answer[0]["configuration"]) == asked:
+            self.forward(*self._answer)
+        else:
+            self.report_lost(probe)
+
+    def tick(self, now: float) -> float:
+        if now >= self._starved_at:
+            self._interrupt_views()
+        return self._starved_at
+
+    def _interrupt_views(self) -> None:
+        interrupted, self._interrupted, self._starved_at = self._interrupted, True, math.inf
+        for view in () if interrupted else self._started:
+            try:
+                view.interrupt()
+            except Exception as error:  # the others must stop all the same
+                self._warn(view.label, describe(error))
 
     def on_failure(self) -> None:
         with suppress(Exception):  # the first error is the one to report
@@ -77,7 +145,7 @@ class ApplicationModule(Follower):
 
     def _stop_views(self) -> None:
         """Sound must not go on after the task has stopped."""
-        views, self._started = self._started, []
+        views, self._started = self._started, ()
         with ExitStack() as stack:
             for view in views:
                 stack.callback(view.stop_run)
@@ -102,8 +170,12 @@ class ApplicationModule(Follower):
         now, model = time.perf_counter(), self._task.model
         for_operator = now >= self._next_scene
         scene = model.scene() if self._views or for_operator else Scene()
-        for view in self._views:
-            view.show(scene, control, states)
+        if self._task.held:
+            self._interrupt_views()
+        else:
+            self._interrupted, self._starved_at = False, now + self._patience
+            for view in self._views:
+                view.show(scene, control, states)
         if not self._warned_of_nan and not np.isfinite(control.data).all():
             self._warned_of_nan = True
             self.report(
@@ -121,6 +193,7 @@ class ApplicationModule(Follower):
             self.uplink.send(m.Extension("trial", block=header["block"], **asdict(trial)))
 
     def finish_run(self) -> dict[str, Any]:
+        self.setup.changed.update(self._stored.values())
         try:
             self._task.stop_run()
         finally:

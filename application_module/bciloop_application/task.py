@@ -9,7 +9,7 @@ from bciloop.component import Setup, describe
 from bciloop.errors import RunError
 from bciloop.parts import LoadedPart
 from bciloop.stage import restore_memory, save_memory
-from bciloop.system import CONTROL_STATES, Role
+from bciloop.system import CONTROL_STATES, NEW_FILTERS, NO_OPERATOR, RING_GAP, Role
 
 _MEMORY = f"{Role.APPLICATION}Memory"
 CONTROL_RECORD = (State("ControlChecksum", 32), *(State(name, 32) for name in CONTROL_STATES))
@@ -29,6 +29,10 @@ class Task:
 
     def __init__(self, loaded: LoadedPart, setup: Setup, control: SignalProperties | None) -> None:
         self._setup = setup
+        self._sees_outages = "Outage" in setup.layout and "Restarted" in setup.layout
+        self._hold = NO_OPERATOR * (setup.parameters.text("HoldWithoutOperator") == "1")
+        self.held = False
+        """Whether the last block left the task where it was, for want of an operator."""
         self.model: Application
         self.model, bound = loaded.create(setup)
         self.model.prepare(control, bound)
@@ -37,7 +41,13 @@ class Task:
 
     def process(self, control: Signal, states: States) -> None:
         try:
-            self.model.process(control, states)
+            if self._sees_outages:
+                outage = states["Outage"]
+                self.held = bool(outage & self._hold)
+                if self.held or outage & RING_GAP or states["Restarted"] & NEW_FILTERS:
+                    self.model.interrupt()
+            if not self.held:
+                self.model.process(control, states)
         except Exception as error:
             raise RunError(f"{self.model.label}: {describe(error)}") from error
 

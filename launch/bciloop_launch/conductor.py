@@ -15,6 +15,7 @@ from bciloop_launch.output import say
 from bciloop_launch.session import Session
 from bciloop_operator.events import Event, SystemState
 from bciloop_operator.operator import CAN_START, Operator
+from bciloop_operator.recovery import GONE
 
 _TOTALS = ("blocks", "lost_samples", "late_blocks", "bypassed_blocks", "trials", "hits")
 
@@ -118,7 +119,7 @@ class Conductor:
             self._inbox.put(line)
         if self.plan_error:
             raise self.plan_error
-        if self.plan.model and not self.quitting:
+        if self.plan.model and not self.quitting and self._operator.current_run is None:
             self.plan.apply(self._operator)
         return not self.quitting
 
@@ -132,16 +133,19 @@ class Conductor:
 
     def _apply_plan(self) -> None:
         try:
-            if not self.plan.model:
+            if not self.plan.model and self._operator.current_run is None:
                 self.plan.apply(self._operator)
         except InputError as error:
             self.plan_error = error
 
     def run_once(self) -> None:
-        """Start, and return when the run ends, a module fails or the user quits."""
+        """Start, and return when the run ends, the source fails or the user quits."""
         if not self.quitting and self._operator.current_run is None:
             self._operator.start()
-        while not self.quitting and (run := self._operator.current_run) and not run["errors"]:
+        while not self.quitting and (run := self._operator.current_run):
+            failures = [x for x in run["errors"] if x.startswith("source:")]
+            if any(not x.endswith(GONE) for x in failures):
+                return
             self._next()
 
     def follow_keys(self) -> None:
@@ -176,6 +180,6 @@ def combine(summaries: list[dict[str, Any]]) -> dict[str, Any]:
     for summary in summaries:
         result |= summary
     result |= {key: sum(summary.get(key, 0) for summary in summaries) for key in _TOTALS}
-    for key in ("files", "errors"):
+    for key in ("files", "errors", "outages"):
         result[key] = [item for summary in summaries for item in summary.get(key, ())]
     return result

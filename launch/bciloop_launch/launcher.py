@@ -9,7 +9,7 @@ from bciloop.plugins import Part, installed
 from bciloop.prm import split_setting
 from bciloop.system import Role
 from bciloop_launch.conductor import Conductor, Plan
-from bciloop_launch.processes import end, spawn
+from bciloop_launch.processes import OUTLIVE, end, spawn
 from bciloop_launch.session import load_session, presets
 from bciloop_operator.events import SystemState
 from bciloop_operator.operator import Operator
@@ -86,8 +86,11 @@ class ProcessLauncher:
         ]
         arguments += [f"--set={setting}" for setting in settings]
         arguments += ["--headless"] * (self._headless and role is Role.APPLICATION)
-        self._modules.append(spawn([*arguments, "--", name]))
-        return self._modules[-1]
+        module = spawn([*arguments, "--", name])
+        assert module.stdin
+        module.stdin.write(OUTLIVE.encode() + b"\n")
+        self._modules.append(module)
+        return module
 
     @staticmethod
     def _check_room(children: list[subprocess.Popen[bytes]]) -> None:

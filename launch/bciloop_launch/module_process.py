@@ -19,7 +19,7 @@ from bciloop.system import Role
 from bciloop.zmq_transport import ZmqTransport
 from bciloop_launch.display import why_no_windows
 from bciloop_launch.output import say
-from bciloop_launch.processes import on_interrupt, read_lines
+from bciloop_launch.processes import OUTLIVE, on_interrupt, read_lines
 from bciloop_launch.session import DEFAULT_PRESET, ModuleSpec, is_session, load_session
 
 _LEAVE_SECONDS = 5.0
@@ -44,10 +44,10 @@ def serve(launch: Launch) -> None:
     in_terminal = not (windowed or launch.supervised) and sys.stderr.isatty()
     module = build_module(launch, ZmqTransport(launch.insecure), in_terminal)
     module.on_armed = _settle_garbage
-    leave = partial(_leave, module)
-    on_interrupt(leave)
+    signalled = threading.Event()
+    on_interrupt(partial(_leave, module, signalled))
     if launch.supervised:
-        read_lines(lambda line: None, leave)
+        _follow_parent(module)
     else:
         say(f"{launch.role.word} module: using the operator at {launch.operator}")
     if windowed:
@@ -58,6 +58,21 @@ def serve(launch: Launch) -> None:
         module.run()
     if module.refusal:
         raise InputError(f"the operator refused this {launch.role.word} module: {module.refusal}")
+    if launch.supervised and signalled.is_set():
+        sys.exit(1)  # not at the supervisor's wish, so it starts another
+
+
+def _follow_parent(module: Module) -> None:
+    """A parent that is the operator says OUTLIVE: its death must not end a recording."""
+    lines: set[str] = set()
+
+    def on_end() -> None:
+        if OUTLIVE in lines:
+            module.stays_alone = False
+        else:
+            _leave(module)
+
+    read_lines(lines.add, on_end)
 
 
 def _settle_garbage() -> None:
@@ -67,8 +82,10 @@ def _settle_garbage() -> None:
     gc.freeze()
 
 
-def _leave(module: Module) -> None:
+def _leave(module: Module, note: threading.Event | None = None) -> None:
     """In order if it can; a plug-in that hangs must not keep the process alive."""
+    if note:
+        note.set()
     module.quit()
     patience = _SOURCE_SECONDS if module.role is Role.SOURCE else _LEAVE_SECONDS
     deadline = threading.Timer(patience, os._exit, [1])

@@ -1,5 +1,6 @@
 """The operator process, from listening to quitting."""
 
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -9,6 +10,7 @@ from typing import Any
 
 from bciloop.addresses import is_loopback
 from bciloop.errors import InputError, RunError
+from bciloop.system import Role
 from bciloop.zmq_transport import ZmqTransport
 from bciloop_launch.conductor import Conductor, Plan, combine
 from bciloop_launch.display import why_no_windows
@@ -16,8 +18,10 @@ from bciloop_launch.launcher import ProcessLauncher
 from bciloop_launch.output import print_json, say
 from bciloop_launch.processes import on_interrupt, read_lines
 from bciloop_launch.progress import TerminalReport
-from bciloop_operator.events import PreflightError, SystemState
+from bciloop_operator.events import Event, PreflightError, SystemState
 from bciloop_operator.operator import CAN_START, Operator
+
+_HUNG_SECONDS = 10.0
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,8 @@ class Mode:
     telnet: str | None
     script: Path | None
     script_arguments: list[str]
+    resumed: bool = False
+    """Whether an operator before this one has died."""
 
 
 def operate(plan: Plan, mode: Mode) -> dict[str, Any]:
@@ -45,21 +51,23 @@ def operate(plan: Plan, mode: Mode) -> dict[str, Any]:
             process.drive_beside_console()
         else:
             process.drive()
-    return combine(process.operator.summaries)
+    return combine([*process.missed_runs, *process.operator.summaries])
 
 
 class _OperatorProcess:
     def __init__(self, plan: Plan, mode: Mode, stack: ExitStack) -> None:
-        self._mode, self._stack = mode, stack
+        self._mode, self._stack, self._next_look = mode, stack, 0.0
         self.operator = Operator(ZmqTransport(mode.insecure), mode.listen)
         self._conductor = conductor = Conductor(self.operator, plan)
         self._launcher = ProcessLauncher(self.operator, conductor, mode.headless)
         self._on_window: Callable[[str, str], None] | None = None
+        self.missed_runs: list[dict[str, Any]] = []
         stack.callback(self._launcher.close)
         stack.callback(self.operator.quit)
         on_interrupt(self._quit)
         if mode.supervised:
             print_json({"address": self.operator.address})
+            self.operator.subscribe(self._name_hung_modules)
         else:
             say(f"waiting for modules at {self.operator.address}")
         self.windows = not mode.headless and not why_no_windows()
@@ -105,14 +113,31 @@ class _OperatorProcess:
             return
         if mode.supervised:
             print_json({"connected": True})
+        self._collect_missed_run()
         configured = self._configure()
         if remote and prepared_first:
             self._take_remote_commands()
         elif configured and (mode.start or mode.headless):
-            conductor.run_once()
+            if not self.missed_runs:
+                conductor.run_once()
             if not self.windows or self._has_set_length():
                 return
         self._wait()
+
+    def _collect_missed_run(self) -> None:
+        """One that ended while there was no operator must not be started all over."""
+        if self._mode.resumed and self.operator.current_run is None:
+            slots = self.operator.modules.values()
+            if summary := {key: x for slot in slots for key, x in slot.last_summary.items()}:
+                self.missed_runs.append(summary)
+
+    def _name_hung_modules(self, event: Event) -> None:
+        """The supervisor starts them again. A source may yet save what it holds, and is left."""
+        if event.kind == "timing" and (now := time.monotonic()) >= self._next_look:
+            self._next_look = now + 1
+            for slot in self.operator.modules.values():
+                if slot.role is not Role.SOURCE and now - slot.last_heard > _HUNG_SECONDS:
+                    print_json({"hung": slot.pid})
 
     def _configure(self) -> bool:
         state = self.operator.state

@@ -8,6 +8,8 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
+OUTLIVE = "outlive"
+"""The line that lets a module finish its run after its standard input has closed."""
 _GRACE_SECONDS = 10.0
 
 

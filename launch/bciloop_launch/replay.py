@@ -150,7 +150,7 @@ class Replay:
         self._task = Task(self._task_parts.loaded[0], setups[2], control)
         require_valid(setups)
         assert transmitted and control
-        self._transmitted, self._control = transmitted, control
+        self._transmitted, self._control, self._setups = transmitted, control, setups
         driven = self.parameters.text("DrivenStates").split()
         declared = [*self._filter_parts.states(), *self._task_parts.states()]
         names = [x.name for x in declared if x.name not in driven]
@@ -188,11 +188,14 @@ class Replay:
         states = block.states.copy()
         states["SignalChecksum"] = 0  # it is added on the way to the file
         states.copy_from(carried, self._computed)
+        restarted = following.states.get("Restarted") if following else 0
+        self._restart(restarted & system.NEW_FILTERS, states, anew=True)
         if block.states["Intervention"] & system.BY_OPERATOR:
             states.copy_from(block.states, self._settable())
         calibrated = self._conditioning.calibrate(block.raw)
         signal = as_received(self._conditioning.transmit(calibrated, states), self._transmitted)
         control = as_received(self._graph.process(signal, states).data, self._control)
+        self._restart(restarted & system.NEW_TASK, states)
         outside = following.states["Intervention"] if following else 0
         if following and outside & system.BY_VIEW:
             control = self._take_outside_input(control, states, following.states)
@@ -206,6 +209,17 @@ class Replay:
                 outcome.copy_from(following.states, self._settable())
             self._compare(block.index, outcome, following.states)
         return outcome
+
+    def _restart(self, mark: int, states: States, anew: bool = False) -> None:
+        """Make the filters or the task anew where the run did."""
+        if "Restarted" in states:
+            states["Restarted"] = mark if anew else states["Restarted"] | mark
+        if mark == system.NEW_FILTERS:
+            self._graph = FilterGraph(self._filter_parts, self._setups[1], self._transmitted)
+        elif mark == system.NEW_TASK:
+            trials = self._task.model.finished_trials
+            self._task = Task(self._task_parts.loaded[0], self._setups[2], self._control)
+            self._task.model.finished_trials.extend(trials)
 
     def _settable(self) -> list[str]:
         """States whose recorded values are taken on trust where someone outside set states."""

@@ -1,17 +1,20 @@
-"""Running all four processes on this machine."""
+"""Running all four processes on this machine, and starting them again if they die."""
 
 import contextlib
 import json
 import signal
 import subprocess
 import threading
+import time
 from typing import Any
 
 from bciloop.errors import RunError
 from bciloop.system import Role
+from bciloop_launch.output import say
 from bciloop_launch.processes import end, on_interrupt, read_lines, spawn
 
 _POLL_SECONDS = 0.05
+_MAX_SHORT_LIVES, _SHORT_LIFE_SECONDS = 5, 10.0
 
 
 def supervise(
@@ -19,47 +22,102 @@ def supervise(
 ) -> tuple[int, dict[str, Any]]:
     """Returns the exit status and the operator's result. No process is left behind.
 
-    The operator prints its address and, at its end, its result, each as a line of JSON.
+    The operator prints its address, what it learns and, at its end, its result, as lines of JSON.
     """
     interrupted = threading.Event()
     on_interrupt(interrupted.set)
-    operator = spawn(["operator", "--listen", "127.0.0.1:0", *operator_arguments], capture=True)
-    assert operator.stdin and operator.stdout
-    modules: dict[Role, subprocess.Popen[bytes]] = {}
-    result: dict[str, Any] = {}
+    operator = _Operator("operator", ["--listen=127.0.0.1:0", *operator_arguments])
+    modules: dict[Role, _Child] = {}
     try:
-        result = json.loads(operator.stdout.readline() or "{}")
-        if address := result.pop("address", None):
+        while "address" not in operator.said and operator.reader.is_alive():
+            operator.reader.join(0.002)
+        if address := operator.said.get("address"):
+            operator.arguments[:1] = [f"--listen={address}", "--resumed"]
             for role, arguments in module_arguments.items():
-                modules[role] = spawn([role.word, "--operator", address, *arguments])
+                modules[role] = _Child(role.word, ["--operator", address, *arguments])
             if interactive:
                 _pass_keys_to(operator)
-            reader = threading.Thread(target=_collect, args=(operator, result))
-            reader.start()
-            while reader.is_alive():
-                reader.join(_POLL_SECONDS)
-                # Once connected, a module's death is the operator's to deal with.
-                failed = not result.get("connected") and any(x.poll() for x in modules.values())
-                if interrupted.is_set() or failed:
-                    operator.stdin.close()
+            _watch(operator, modules, interrupted, interactive)
     finally:
-        end([operator])
-        end(list(modules.values()))
-    return _outcome(operator.returncode, {r: x.returncode for r, x in modules.items()}, result)
+        end([operator.process])
+        end([module.process for module in modules.values()])
+    statuses = {role: module.process.returncode for role, module in modules.items()}
+    return _outcome(operator.process.returncode, statuses, operator.said)
 
 
-def _collect(operator: subprocess.Popen[bytes], result: dict[str, Any]) -> None:
-    assert operator.stdout
-    for line in operator.stdout:
-        with contextlib.suppress(ValueError, TypeError):
-            result |= json.loads(line)
+class _Child:
+    def __init__(self, command: str, arguments: list[str]) -> None:
+        self.command, self.arguments = command, arguments
+        self._short_lives = 0
+        self.start()
+
+    def start(self) -> None:
+        self.process: subprocess.Popen[bytes] = spawn(
+            [self.command, *self.arguments], capture=self.command == "operator"
+        )
+        self._started = time.monotonic()
+
+    def restart(self) -> bool:
+        """False if it has died too often, too soon."""
+        if self._short_lives > _MAX_SHORT_LIVES:
+            return False
+        short = time.monotonic() - self._started < _SHORT_LIFE_SECONDS
+        self._short_lives = self._short_lives + 1 if short else 0
+        ended = f"warning: the {self.command} ended with status {self.process.returncode}"
+        if self._short_lives > _MAX_SHORT_LIVES:
+            say(f"{ended}, and keeps doing so: it is not started again")
+            return False
+        say(f"{ended}: starting it again")
+        end([self.process])
+        self.start()
+        return True
 
 
-def _pass_keys_to(operator: subprocess.Popen[bytes]) -> None:
+class _Operator(_Child):
+    def __init__(self, command: str, arguments: list[str]) -> None:
+        self.said: dict[str, Any] = {}
+        super().__init__(command, arguments)
+
+    def start(self) -> None:
+        super().start()
+        self.reader = threading.Thread(target=self._collect, args=(self.process.stdout,))
+        self.reader.start()
+
+    def _collect(self, lines: Any) -> None:
+        for line in lines:
+            with contextlib.suppress(ValueError, TypeError):
+                self.said |= json.loads(line)
+
+
+def _watch(
+    operator: _Operator, modules: dict[Role, _Child], stop: threading.Event, interactive: bool
+) -> None:
+    while True:
+        operator.reader.join(_POLL_SECONDS)
+        connected = operator.said.get("connected")
+        if not operator.reader.is_alive():
+            operator.process.wait()
+            finished = operator.said.keys() & {"blocks", "error"}
+            if finished or stop.is_set() or not connected or not operator.restart():
+                return
+        hung = operator.said.pop("hung", None)
+        for role, module in modules.items():
+            if module.process.pid == hung:
+                module.process.kill()
+            if module.process.poll() and not stop.is_set():
+                if not connected:
+                    stop.set()
+                elif interactive or role is not Role.SOURCE:  # whose run has ended with it
+                    module.restart()
+        if stop.is_set() and operator.process.stdin:
+            operator.process.stdin.close()
+
+
+def _pass_keys_to(operator: _Operator) -> None:
     def forward(line: str) -> None:
         with contextlib.suppress(OSError, ValueError):  # it has ended
-            assert operator.stdin
-            operator.stdin.write(line.encode() + b"\n")
+            assert operator.process.stdin
+            operator.process.stdin.write(line.encode() + b"\n")
 
     if hasattr(signal, "SIGTTIN"):  # a background job that reads its terminal would be stopped
         signal.signal(signal.SIGTTIN, signal.SIG_IGN)
@@ -67,11 +125,11 @@ def _pass_keys_to(operator: subprocess.Popen[bytes]) -> None:
 
 
 def _outcome(
-    status: int, module_statuses: dict[Role, int], result: dict[str, Any]
+    status: int, module_statuses: dict[Role, int], said: dict[str, Any]
 ) -> tuple[int, dict[str, Any]]:
-    connected = result.pop("connected", False)
+    result = {key: x for key, x in said.items() if key not in ("address", "connected", "hung")}
     for role, module_status in module_statuses.items():
-        if module_status and not connected:
+        if module_status and not said.get("connected"):
             return 2 if module_status == 2 else 1, {
                 "error": f"the {role.word} module did not start; standard error says why"
             }

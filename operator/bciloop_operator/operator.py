@@ -1,6 +1,7 @@
 """The commands that drive the system. Console, scripts and command line all go through these."""
 
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import astuple, replace
@@ -39,7 +40,6 @@ class Operator:
         self._board = Switchboard(transport, address)
         self._changed = self._board.changed
         self._one_command = threading.RLock()
-        self._configuration = 0
         self.address = self._board.address
 
     # Looking.
@@ -194,10 +194,12 @@ class Operator:
         with self._command("Set Config", *CAN_CONFIGURE):
             slots = [self._slot(role) for role in Role]
             self._settings.apply(slots)
-            self._configuration += 1
+            self._board.configuration = 1 + max(
+                self._board.configuration, *(x.configuration for x in slots)
+            )
             self._board.latest = None
             for slot in slots:
-                slot.configured = False
+                slot.configured = slot.rejoining = False
             signal: SignalProperties | None = SignalProperties()
             problems: list[Problem] = []
             for slot in slots:
@@ -217,14 +219,22 @@ class Operator:
     def start(self) -> None:
         """Begin a run in a new file, with the values of the last Set Config."""
         with self._command("start", *CAN_START):
-            self._settings.draw_seed()
+            settings, recovery = self._settings, self._board.recovery
+            settings.draw_seed()
             source, *_ = slots = [self._slot(role) for role in Role]
             for slot in slots:
-                if not self._ask(slot, *self._news_for(slot), m.Extension("arm")):
+                arm = m.Extension("arm", mending=all(x.mends for x in slots))
+                if slot is source:
+                    arm.fields["deposit"] = recovery.deposit()
+                arm.fields["time_ns"] = time.time_ns()
+                if not self._ask(slot, *slot.news(settings.applied), arm):
                     raise RunError(f"{slot.role.word}: {slot.last_error}")
+            settings.record_clocks(slots)
+            recovery.parameters = settings.applied.copy()
             run = self._board.run = {"errors": []}
+            running = m.StateMessage(State("Running", value=1))
             if (
-                not self._ask(source, m.StateMessage(State("Running", value=1)))
+                not self._ask(source, *source.news(settings.applied), running)
                 and "files" not in run
             ):
                 self._board.run = None
@@ -235,7 +245,9 @@ class Operator:
         with self._one_command, self._changed:
             if self._board.run is None:
                 return
-            if self.state is SystemState.RUNNING and Role.SOURCE in self._board.slots:
+            if Role.SOURCE not in self._board.slots:
+                self._board.stop_followers()
+            elif self.state is SystemState.RUNNING:
                 self._board.enter(SystemState.BUSY)
                 self._board.send(self._slot(Role.SOURCE), m.StateMessage(State("Running")))
             if not self._changed.wait_for(lambda: self._board.run is None, _ANSWER_SECONDS / 4):
@@ -253,6 +265,7 @@ class Operator:
             finally:
                 with self._changed:
                     self._board.dismiss_modules()
+                    self._board.recovery.wiring.clear()
                     self._board.run = self._board.latest = None
                     self._board.settings = (
                         Settings() if forget else self._settings.without_modules()
@@ -332,27 +345,12 @@ class Operator:
             raise RunError(f"{slot.role.word}: gave no answer in {_ANSWER_SECONDS:g} s")
         return slot.answer == "done"
 
-    def _news_for(self, slot: Slot) -> list[m.Message]:
-        news = [x for x in self._settings.applied.values() if slot.known.exact(x.name) is not x]
-        slot.known.update(news)
-        return list(map(m.ParameterMessage, news))
-
     def _configure(self, slot: Slot, following: Slot, signal: SignalProperties | None) -> bool:
-        slot.known, slot.changed, slot.problems = ParameterSet(), [], []
-        slot.output, slot.last_error = None, ""
-        address = ParameterRecord(
-            "NextModuleAddress", cells=(following.address,), section=("System",)
+        settings = self._settings
+        messages = slot.configuration_messages(
+            self._board.configuration, following, settings.applied, settings.layout, signal
         )
-        succeeded = self._ask(
-            slot,
-            m.Extension("configure", configuration=self._configuration),
-            m.ParameterMessage(address),
-            *self._news_for(slot),
-            m.Command("EndOfParameter"),
-            *map(m.StateMessage, self._settings.layout.all),
-            m.Command("EndOfState"),
-            m.Extension("check") if signal is None else m.PropertiesMessage(signal),
-        )
-        self._settings.applied.update(slot.changed)
+        succeeded = self._ask(slot, *messages)
+        settings.applied.update(slot.changed)
         slot.changed = []
         return succeeded

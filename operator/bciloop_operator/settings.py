@@ -36,6 +36,7 @@ class Settings:
         self.added_parameters = ParameterSet([_SEED])
         self.added_states: dict[str, State] = {}
         self._declared_by: dict[str, Slot] = {}
+        self._inherited = ParameterSet()
         self._seed: int | None = None
 
     def merge(self, slot: Slot) -> None:
@@ -45,19 +46,48 @@ class Settings:
         """
         previous = self._declared_by.get(slot.role)
         self._declared_by[slot.role] = slot
-        same = previous is not None and previous.name == slot.name
+        same = previous.name == slot.name if previous else bool(self._inherited)
         merged = ParameterSet(
             self.parameters.exact(x) or y for x, y in self.added_parameters.items()
         )
         for declaring in sorted(self._declared_by.values(), key=lambda x: x.role.position):
             for record in declaring.parameters.values():
-                old = self.parameters.exact(record.name)
+                old = self.parameters.exact(record.name) or self._inherited.exact(record.name)
                 added = self.added_parameters.exact(record.name)
                 keep = declaring is not slot or (same and not record.has_hint("readonly")) or added
                 if record.name != "ListeningAddress":
                     fits = old and old.dimensions == record.dimensions
                     merged.add(record.with_value(old) if keep and fits else record)
         self.parameters = merged
+
+    def inherit(
+        self,
+        applied: ParameterSet,
+        layout: StateLayout,
+        entered: list[ParameterRecord],
+        added_parameters: list[ParameterRecord],
+        added_states: list[State],
+    ) -> None:
+        """Go on where another operator was. `entered`: its user's values, where not in force."""
+        self.applied, self.layout, self.complete = applied.copy(), layout, True
+        self._inherited = ParameterSet([*applied.values(), *entered])
+        self.added_parameters.update(added_parameters)
+        self.added_states |= {state.name.lower(): state for state in added_states}
+        self.parameters.update(added_parameters)
+        for record in list(self.parameters.values()):
+            self.parameters.add(self._inherited.exact(record.name) or record)
+
+    def record_clocks(self, slots: Iterable[Slot]) -> None:
+        measured = {x.role: (x.host, *ms) for x in slots if (ms := x.clock.milliseconds)}
+        record = ParameterRecord(
+            "ClockOffsets",
+            "matrix",
+            column_labels=("module", "host", "offset_ms", "uncertainty_ms"),
+            section=("System", "Record"),
+            comment="each module's clock minus the operator's (readonly) (noedit)",
+        )
+        if measured:
+            self.applied.add(record.with_value([[x.value, *row] for x, row in measured.items()]))
 
     def without_modules(self) -> "Settings":
         """Only what scripts have added."""
@@ -79,6 +109,7 @@ class Settings:
         self._seed = int(seed) if is_number else None
         self.layout = StateLayout.place(self.states(slots))
         self.applied, self.modified = self.parameters.copy(), False
+        self._inherited = ParameterSet()
         self.applied.set("RandomSeed", self._seed or 0)
         length = ParameterRecord("StateVectorLength", "int", section=("System", "State Vector"))
         self.applied.add(replace(length, cells=(str(self.layout.length),), comment="(readonly)"))

@@ -3,16 +3,21 @@
 import time
 from collections import deque
 from dataclasses import dataclass, field
+from typing import Any
 
+from bciloop import messages as m
 from bciloop.component import Problem
 from bciloop.parameters import ParameterRecord, ParameterSet
 from bciloop.parts import recorded_parts
 from bciloop.plugins import Part
 from bciloop.signals import SignalProperties
-from bciloop.states import State
+from bciloop.states import State, StateLayout
 from bciloop.system import Role
+from bciloop.throttle import Throttle
+from bciloop_operator.clock import ClockOffset
 
-SILENT_AFTER_SECONDS = 1.0
+SILENT_AFTER_SECONDS = 0.75
+_MAX_LOG_LINES_A_SECOND = 100
 
 
 @dataclass(eq=False)
@@ -30,7 +35,7 @@ class Slot:
     configured: bool = False
     running: bool = False
     silent: bool = False
-    """No heartbeat for a second: busy, frozen or cut off."""
+    """Three heartbeats missed: busy, frozen or cut off."""
     last_error: str = ""
     last_heard: float = field(default_factory=time.monotonic)
     output: SignalProperties | None = None
@@ -41,6 +46,71 @@ class Slot:
     """What it has been sent since the last Set Config."""
     changed: list[ParameterRecord] = field(default_factory=list)
     unsent: deque[bytes] = field(default_factory=deque)
+    clock: ClockOffset = field(default_factory=ClockOffset)
+    log_lines: Throttle = field(default_factory=lambda: Throttle(_MAX_LOG_LINES_A_SECOND))
+    instance: str = ""
+    """The same on every link that one process makes."""
+    configuration: int = -1
+    mends: bool = False
+    """Whether it knows `probe` and `lost`."""
+    rewired: bool = False
+    """Whether an operator has changed its parts."""
+    last_summary: dict[str, Any] = field(default_factory=dict)
+    handover: dict[str, Any] = field(default_factory=dict)
+    """Both as of its hello."""
+    next_address: str = ""
+    asked_for_parts: bool = False
+    rejoining: bool = False
+    when_configured: m.Message | None = None
+
+    @classmethod
+    def from_hello(cls, peer: bytes, hello: m.Extension) -> "Slot":
+        optional = hello.fields.get
+        return cls(
+            Role(hello["role"]),
+            peer,
+            str(hello["name"])[:200],
+            str(hello["host"])[:200],
+            int(hello["pid"]),
+            running=bool(hello["running"]),
+            instance=str(optional("instance", "")),
+            configuration=int(optional("configuration", -1)),
+            mends=bool(optional("mends")),
+            rewired=bool(optional("rewired")),
+            last_summary=dict(optional("summary", {})),
+            handover=dict(optional("handover", {})),
+        )
+
+    def news(self, parameters: ParameterSet) -> list[m.Message]:
+        """Those that it does not have yet."""
+        news = [x for x in parameters.values() if self.known.exact(x.name) is not x]
+        self.known.update(news)
+        return list(map(m.ParameterMessage, news))
+
+    def configuration_messages(
+        self,
+        number: int,
+        following: "Slot",
+        parameters: ParameterSet,
+        layout: StateLayout,
+        signal: SignalProperties | None,
+    ) -> list[m.Message]:
+        """Forgets the last Set Config, and gives the messages of the next."""
+        self.known, self.changed, self.problems = ParameterSet(), [], []
+        self.output, self.last_error = None, ""
+        self.configuration, self.next_address = number, following.address
+        address = ParameterRecord(
+            "NextModuleAddress", cells=(following.address,), section=("System",)
+        )
+        return [
+            m.Extension("configure", configuration=number),
+            m.ParameterMessage(address),
+            *self.news(parameters),
+            m.Command("EndOfParameter"),
+            *map(m.StateMessage, layout.all),
+            m.Command("EndOfState"),
+            m.Extension("check") if signal is None else m.PropertiesMessage(signal),
+        ]
 
     @property
     def parts(self) -> list[Part]:

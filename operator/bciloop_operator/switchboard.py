@@ -7,21 +7,31 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, Literal
 
-from bciloop import Scene, Signal, SignalProperties, State, States, system
+from bciloop import State, system
 from bciloop import messages as m
-from bciloop.application import Trial
 from bciloop.component import Problem, describe
+from bciloop.errors import ProtocolError
 from bciloop.framing import decode, encode
 from bciloop.links import Transport
 from bciloop.system import Role
+from bciloop.throttle import Throttle
 from bciloop_operator.events import BlockResult, Event, Kind, LogEntry, SystemState
+from bciloop_operator.recovery import GONE, Recovery
 from bciloop_operator.settings import Settings
 from bciloop_operator.slot import SILENT_AFTER_SECONDS, Slot
+from bciloop_operator.telemetry import Telemetry
 
 log = logging.getLogger("bciloop")
 _FRAMES_AT_ONCE = 100
 _FINISH_SECONDS = 5.0
 _LEAVE_SECONDS = 2.0
+_RECONNECT_SECONDS = 5.0
+_LOOK_SECONDS = 0.1
+_MAX_FRAMES_A_SECOND = 5000
+_MAX_COMPLAINTS_A_SECOND = 5
+_MAX_DECLARATIONS = 10_000
+_MAX_ERRORS = 100
+_MAX_LOG_CHARACTERS = 10_000
 
 
 class Switchboard:
@@ -44,8 +54,14 @@ class Switchboard:
         self.on_connected: Callable[[], None] = lambda: None
         self._events: deque[Event] = deque()
         self._leaving: dict[Slot, float] = {}
-        self._plotted: dict[str, SignalProperties] = {}
-        self._numbered: int | None = None
+        self.configuration = 0
+        """Counts Set Configs."""
+        self.recovery = Recovery(self)
+        self._telemetry = Telemetry()
+        self._frames: dict[bytes, int] = {}
+        self._frames_since = 0.0
+        self._complaints = Throttle(_MAX_COMPLAINTS_A_SECOND)
+        self._source_due: float | None = None
         self._finish_by: float | None = None
         self._closing = False
         self._thread = threading.Thread(target=self._serve, name="operator", daemon=True)
@@ -107,9 +123,13 @@ class Switchboard:
                 with self.changed:
                     drained = self._receive()
                     now = time.monotonic()
-                    if drained and now >= next_ping:
+                    if now >= next_ping:
                         next_ping = now + system.HEARTBEAT_SECONDS
+                        self._ping()
+                    if drained:  # else it may be we who were frozen
                         self._check_health(now)
+                    if self.run is not None and self._finish_by is None:
+                        self.recovery.mend()
                     self._finish_run(now)
                     self._flush()
                     self.changed.notify_all()
@@ -118,6 +138,10 @@ class Switchboard:
                 if self._closing and not self._leaving and not self._events:
                     return
                 pause = 0.01 if self._leaving else max(0.002, next_ping - time.monotonic())
+                if any(
+                    now - x.last_heard > 2 * system.HEARTBEAT_SECONDS for x in self.slots.values()
+                ):
+                    pause = min(pause, _LOOK_SECONDS)
                 self._transport.wait([self._hub], pause)
         finally:
             self._hub.close()
@@ -145,31 +169,43 @@ class Switchboard:
                 if self._leaving.pop(slot, None) is None:
                     self._lose(slot)
 
-    def _check_health(self, now: float) -> None:
+    def _ping(self) -> None:
+        """Sending fails if the link is closed."""
         for slot in self.slots.values():
             if not slot.unsent:
-                slot.unsent.append(m.Extension("heartbeat").encode())  # fails if the link is closed
+                slot.unsent.append(m.Extension("heartbeat", time_ns=time.time_ns()).encode())
+
+    def _check_health(self, now: float) -> None:
+        if self._source_due is not None and now >= self._source_due:
+            self._source_due = None
+            if self.run is not None and Role.SOURCE not in self.slots:
+                self.stop_followers()
+        for slot in self.slots.values():
             silent = now - slot.last_heard > SILENT_AFTER_SECONDS
             if silent != slot.silent:
                 slot.silent = silent
                 self.emit("module", slot, slot.role)
-                if silent and slot.running and self._finish_by is None:
-                    self.log("warning", "does not answer", slot.role)
+                if slot.running and self._finish_by is None:
+                    self.log(
+                        *(("warning", "does not answer") if silent else ("info", "answers again")),
+                        slot.role,
+                    )
 
     def _lose(self, slot: Slot) -> None:
         del self.slots[slot.role]
         slot.answer = "failed"
-        self._fail(slot, "the module is gone")
+        self._fail(slot, GONE)
         self.emit("module", None, slot.role)
         if self.run is not None and slot.role is Role.SOURCE:
-            self._stop_followers()
+            # One that was silent first may only have been cut off, and be recording still.
+            self._source_due = time.monotonic() + _RECONNECT_SECONDS * slot.silent
         elif self.run is None and self.state is not SystemState.BUSY:
             self.enter(SystemState.STARTUP)
 
     def _fail(self, slot: Slot, text: str) -> None:
         slot.last_error = text
-        self.log("error", text, slot.role)
-        if self.run is not None:
+        self._log_for(slot, "error", text)
+        if self.run is not None and len(self.run["errors"]) < _MAX_ERRORS:
             self.run["errors"].append(f"{slot.role.word}: {text}")
 
     def _receive(self) -> bool:
@@ -179,11 +215,27 @@ class Switchboard:
             if received is None:
                 return True
             try:
-                self._on_frame(received[0], decode(received[1]))
-            except (ValueError, KeyError, TypeError, AttributeError) as error:
+                if not self._is_flooding(received[0]):
+                    self._on_frame(received[0], decode(received[1]))
+            except Exception as error:  # no message may take the operator down
                 log.debug("refused a message", exc_info=True)
-                self.log("warning", f"refused a message: {describe(error)}")
+                self._complain(f"refused a message: {describe(error)[:300]}")
         return False
+
+    def _is_flooding(self, peer: bytes) -> bool:
+        if (now := time.monotonic()) > self._frames_since + 1:
+            self._frames, self._frames_since = {}, now
+        count = self._frames[peer] = self._frames.get(peer, 0) + 1
+        if count == _MAX_FRAMES_A_SECOND + 1:
+            text = f"a peer sends over {_MAX_FRAMES_A_SECOND} frames a second: the rest are dropped"
+            self.log("warning", text)
+        return count > _MAX_FRAMES_A_SECOND
+
+    def _complain(self, text: str) -> None:
+        if self._complaints.allows():
+            self.log("warning", text)
+        elif self._complaints.has_just_closed:
+            self.log("warning", "more messages are refused, too many to list")
 
     def _on_frame(self, peer: bytes, messages: list[m.Message]) -> None:
         slot = next((slot for slot in self.slots.values() if slot.peer == peer), None)
@@ -206,9 +258,11 @@ class Switchboard:
     def _admit(self, peer: bytes, hello: m.Extension) -> Slot | None:
         role = Role(hello["role"])
         holder = self.slots.get(role)
-        if holder and holder.peer == peer and holder.published and not hello.fields.get("changed"):
-            return None  # it was asked more than once
-        if holder and holder.peer != peer:
+        same_link = holder is not None and holder.peer == peer
+        if same_link and not hello.fields.get("changed"):
+            if holder and (holder.published or holder.asked_for_parts):
+                return None  # it was asked more than once
+        elif holder and not same_link:
             holder.unsent.append(m.Extension("heartbeat").encode())
             self._flush()
             holder = self.slots.get(role)
@@ -217,21 +271,29 @@ class Switchboard:
             reason = (
                 f"it speaks version {hello['version']}, the operator {system.EXTENSION_VERSION}"
             )
-        elif holder and holder.peer != peer and (not holder.silent or holder.running):
+        elif holder and not same_link and not _gives_way(holder, hello):
             reason = f"the {role.word} slot is taken by process {holder.pid} on {holder.host}"
         if reason:
             self._send_to_stranger(peer, m.Extension("refused", reason=reason))
-            self.log("warning", f"refused a {role.word} module: {reason}")
+            self._complain(f"refused a {role.word} module: {reason}")
             return None
+        slot = self.slots[role] = Slot.from_hello(peer, hello)
         if holder:
-            holder.answer = "done" if holder.peer == peer else "failed"
-        slot = self.slots[role] = Slot(
-            role, peer, str(hello["name"]), str(hello["host"]), hello["pid"]
-        )
-        slot.running = bool(hello["running"])
+            holder.answer = "done" if same_link else "failed"
+            if not same_link and self.run is not None:
+                self._fail(holder, GONE)
         return slot
 
     def _on_message(self, slot: Slot, message: m.Message, following: list[m.Message]) -> None:
+        if len(slot.parameters) + len(slot.states) + len(slot.changed) > _MAX_DECLARATIONS:
+            del self.slots[slot.role]
+            slot.answer = "failed"
+            reason = f"it has sent more than {_MAX_DECLARATIONS} parameters and states"
+            self._send_to_stranger(slot.peer, m.Extension("refused", reason=reason))
+            raise ProtocolError(f"{slot.role.word}: {reason}")
+        if event := self._telemetry.event(slot, message, following, self.settings.layout):
+            self._events.append(event)
+            self.latest = event.data if event.kind == "block" else self.latest
         match message:
             case m.ParameterMessage(record):
                 (slot.changed.append if slot.published else slot.parameters.add)(record)
@@ -241,30 +303,37 @@ class Switchboard:
                 self._on_published(slot)
             case m.PropertiesMessage(properties, ""):
                 slot.output = properties
-            case m.PropertiesMessage(properties, label):
-                self._plotted[str(label)] = properties
-            case m.SignalMessage(data, label) if label in self._plotted:
-                signal = Signal(data, self._plotted[str(label)])
-                self._events.append(Event("signal", (label, signal), slot.role, self._numbered))
-                self._numbered = None
-            case m.Extension() if message.kind == "plotted":
-                self._numbered = int(message["block"])
             case m.Memo(_, text):
-                self.log("info", text.strip(), slot.role)
+                self._log_for(slot, "info", text.strip())
             case m.Status(number, text):
                 self._on_status(slot, number, text)
             case m.Extension():
-                self._on_extension(slot, message, following)
+                self._on_extension(slot, message)
+
+    def _log_for(self, slot: Slot, level: Literal["info", "warning", "error"], text: str) -> None:
+        if slot.log_lines.allows():
+            self.log(level, text[:_MAX_LOG_CHARACTERS], slot.role)
+        elif slot.log_lines.has_just_closed:
+            self.log("warning", f"logs over {slot.log_lines.limit} lines a second", slot.role)
 
     def _on_published(self, slot: Slot) -> None:
+        if not slot.running and self.recovery.restore_parts(slot):
+            return
         slot.published = True
         self.settings.merge(slot)
         self.send(slot, m.Extension("watch", labels=self.watched))
         self.emit("module", slot, slot.role)
         self.emit("parameters")
-        if slot.running and self.run is None:  # left by an earlier operator; it can be stopped
+        if slot.running and self.run is None:  # left by an earlier operator
             self.run = {"errors": []}
             self.enter(SystemState.RUNNING)
+        if slot.role is Role.SOURCE and self.run is not None:
+            if not slot.running:  # the run has ended unseen
+                self._add_to_run(slot.last_summary)
+                self.stop_followers()
+            elif slot.handover and "files" not in self.run:
+                self.recovery.take_over(slot)
+                self.emit("parameters")
         if self.complete and not self.settings.complete:
             self.settings.complete = True
             self.on_connected()
@@ -273,7 +342,10 @@ class Switchboard:
 
     def _on_status(self, slot: Slot, number: int, text: str) -> None:
         role = slot.role
-        if number == role.initialized:
+        if number == role.initialized and slot.when_configured:
+            self.send(slot, slot.when_configured)
+            slot.when_configured = None
+        elif number == role.initialized:
             slot.answer, slot.configured, slot.last_error = "done", True, ""
         elif number == role.running:
             slot.running = True
@@ -285,46 +357,43 @@ class Switchboard:
             self.settings.take_results(slot.changed)
             slot.changed = []
             if role is Role.SOURCE and self.run is not None:
-                self._stop_followers()
+                self.stop_followers()
         elif number == system.CONFIGURATION_ERROR:
-            slot.answer, slot.last_error = "failed", text
+            slot.answer, slot.last_error, slot.when_configured = "failed", text, None
+            if slot.rejoining:
+                self._fail(slot, f"cannot rejoin the run: {text}")
+            elif not slot.published:  # it cannot have the parts of its forerunner
+                self._on_published(slot)
         elif number >= 400:
             slot.answer = "failed"
             self._fail(slot, text)
         elif number >= 300:
-            self.log("warning", text, role)
+            self._log_for(slot, "warning", text)
         self.emit("module", slot, role)
 
-    def _on_extension(self, slot: Slot, message: m.Extension, following: list[m.Message]) -> None:
-        match message.kind, following:
-            case "block", [m.StateVector() as vector, m.SignalMessage() as signal] if (
-                slot.configured
-            ):
-                layout = self.settings.layout
-                states = States(layout, len(vector.data) // layout.length - 1, vector.data)
-                self.latest = BlockResult(message["block"], states, signal.data)
-                self.emit("block", self.latest, slot.role)
-            case "timing", _:
-                if self.run is not None and self._finish_by is None:  # in case the source is lost
-                    self.run["blocks"] = max(self.run.get("blocks", 0), message["block"] + 1)
-                self.emit("timing", message.fields, slot.role)
-            case "impedances", _:
-                self.emit("impedances", message["ohms"], slot.role)
-            case "scene", _:
-                self.emit("scene", Scene.from_dict(message.fields), slot.role)
-            case "trial", _:
-                trial = Trial(int(message["target"]), int(message["result"]))
-                self.emit("trial", (message["block"], trial), slot.role)
-            case "problems", _:
+    def _on_extension(self, slot: Slot, message: m.Extension) -> None:
+        if "clock" in message.fields:
+            slot.clock.add(message["clock"])
+        match message.kind:
+            case "timing" if self.run is not None and self._finish_by is None:
+                # In case the source is lost.
+                self.run["blocks"] = max(self.run.get("blocks", 0), message["block"] + 1)
+            case "problems":
                 slot.problems = [Problem(**problem) for problem in message["problems"]]
-            case "armed", _:
+            case "armed":
                 slot.answer = "done"
-            case "files" | "summary", _ if self.run is not None:
-                self.run |= message.fields
+                if slot.rejoining and self.run is not None:
+                    self.recovery.on_rejoined(slot)
+            case "files" | "summary" if self.run is not None:
+                self._add_to_run(message.fields)
                 if message.kind == "files":
                     self.emit("files", message["files"], slot.role)
 
-    def _stop_followers(self) -> None:
+    def _add_to_run(self, results: dict[str, Any]) -> None:
+        if self.run is not None:
+            self.run |= {key: x for key, x in results.items() if key not in ("errors", "outages")}
+
+    def stop_followers(self) -> None:
         if self._finish_by is None:
             self._finish_by = time.monotonic() + _FINISH_SECONDS
             self.enter(SystemState.BUSY)
@@ -348,3 +417,10 @@ class Switchboard:
         self.emit("parameters")
         modified = self.settings.modified
         self.settle(SystemState.PARAMS_MODIFIED if modified else SystemState.SUSPENDED)
+
+
+def _gives_way(holder: Slot, hello: m.Extension) -> bool:
+    """To itself on a new link; else only when silent, and never while it may be recording."""
+    if holder.instance and holder.instance == hello.fields.get("instance"):
+        return True
+    return holder.silent and not (holder.running and holder.role is Role.SOURCE)

@@ -11,7 +11,7 @@ from bciloop.parts import Parts
 from bciloop.plugins import Part
 from bciloop.signals import Signal, SignalProperties
 from bciloop.states import States
-from bciloop.system import Role
+from bciloop.system import NEW_FILTERS, Role
 from bciloop_processing.graph import OUTPUT_PARAMETER, FilterGraph, load_filters
 
 _OUTPUT = Parameter(OUTPUT_PARAMETER, "", doc="label whose output is sent on; empty for the last")
@@ -21,6 +21,7 @@ class ProcessingModule(Follower):
     """Passive mode has a graph of its own, so that its length leaves no trace in a run."""
 
     role = Role.PROCESSING
+    restart_mark = NEW_FILTERS
     _passive: FilterGraph
     _active: FilterGraph
 
@@ -38,6 +39,7 @@ class ProcessingModule(Follower):
         return self._passive.output
 
     def arm(self) -> None:
+        self.setup.errors.clear()
         self._active = FilterGraph(self.parts, self.setup, self.input)
         self.setup.require_valid()
 

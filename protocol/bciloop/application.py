@@ -37,6 +37,14 @@ class Application(Stage):
     def process(self, control: Signal, states: States) -> None:
         raise NotImplementedError(f"{type(self).__name__} must define process(control, states)")
 
+    def interrupt(self) -> None:
+        """Blocks went missing, the filters began anew, or the operator is gone: make the trial
+        under way void, and wait for no decision that was due. `process` follows when it is over.
+
+        If this module itself is restarted, a new task goes on with `finished_trials`, and with
+        the parameters that the old one has `store`d so far.
+        """
+
     def scene(self) -> Scene:
         return Scene()
 
@@ -91,6 +99,9 @@ class View(Component):
 
     def show(self, scene: Scene, control: Signal, states: States) -> None:
         """Present the block's outcome, after it went back to the source."""
+
+    def interrupt(self) -> None:
+        """The loop is broken: fall silent and stop what moves, until the next `show`."""
 
     def stop_run(self) -> None:
         """The run has ended, in order or by an error."""

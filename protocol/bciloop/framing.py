@@ -6,6 +6,7 @@ from bciloop import messages as m
 from bciloop.errors import ProtocolError
 
 MAX_MESSAGE_BYTES = 256 << 20
+MAX_MESSAGES_A_FRAME = 50_000
 _CLASSES: dict[bytes, type[m.Message]] = {
     cls.code: cls
     for cls in (
@@ -22,7 +23,7 @@ def encode(*messages: m.Message) -> bytes:
 
 def decode(frame: bytes) -> list[m.Message]:
     """The messages of a frame, which must hold whole ones only."""
-    messages, used = _take_whole(frame)
+    messages, used = _take_whole(frame, MAX_MESSAGES_A_FRAME)
     if used != len(frame):
         raise ProtocolError(f"the frame ends inside the message at byte {used}")
     return messages
@@ -41,9 +42,12 @@ class StreamDecoder:
         return messages
 
 
-def _take_whole(data: bytes | bytearray) -> tuple[list[m.Message], int]:
-    messages, position = [], 0
+def _take_whole(data: bytes | bytearray, most: int | None = None) -> tuple[list[m.Message], int]:
+    messages: list[m.Message] = []
+    position = 0
     while head := m.parse_length(data, position + 2):
+        if len(messages) == most:
+            raise ProtocolError(f"the frame holds more than {most} messages")
         length, start = head
         code = bytes(data[position : position + 2])
         cls = _CLASSES.get(code)

@@ -8,28 +8,27 @@ import time
 from collections.abc import Callable
 from dataclasses import asdict, astuple
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
-import numpy as np
-
-from bciloop import __version__, system
 from bciloop import messages as m
+from bciloop import system
 from bciloop.component import Problem, Setup, describe
 from bciloop.errors import InputError, ProtocolError, RunError
 from bciloop.framing import decode, encode
 from bciloop.links import Link, Transport
-from bciloop.parameters import ParameterRecord, ParameterSet
+from bciloop.parameters import ParameterSet
 from bciloop.parts import Parts
 from bciloop.plugins import Part
 from bciloop.prm import apply_setting
+from bciloop.publication import system_parameters
 from bciloop.signals import SignalProperties
-from bciloop.stage import memory_record
 from bciloop.states import State, StateLayout
 from bciloop.system import Role
+from bciloop.throttle import Throttle
 from bciloop.uplink import Uplink
 
 log = logging.getLogger("bciloop")
-_KNOCK_SECONDS = 0.02
+_MAX_REFUSALS_A_SECOND = 3
 
 
 class Module:
@@ -59,8 +58,16 @@ class Module:
         """For what the process as a whole should do before a run."""
         self.refusal = ""
         """Why the operator sent this module away, if it did."""
+        self.mending = False
+        """Whether all three modules of this run can tell a lost block from a late one."""
+        self.last_summary: dict[str, Any] = {}
+        self.stays_alone = True
+        """If cleared, the module quits once it has neither a run nor an operator."""
         self._incoming_states: list[State] | None = None
-        self._greeted = self._quitting = False
+        self._output: SignalProperties | None = None
+        self._instance = os.urandom(8).hex()
+        self._refusals = Throttle(_MAX_REFUSALS_A_SECOND)
+        self._rewired = self._quitting = False
 
     # What each role provides.
 
@@ -78,6 +85,14 @@ class Module:
         """Get ready for a run's first block."""
         raise NotImplementedError
 
+    def begin(self, request: m.Extension) -> None:
+        """The operator's `arm`."""
+        self.arm()
+
+    def handover(self) -> dict[str, Any]:
+        """What an operator that finds this module running has to know."""
+        return {}
+
     def on_ring(self, messages: list[m.Message]) -> None:
         raise NotImplementedError
 
@@ -91,6 +106,10 @@ class Module:
     def tick(self, now: float) -> float:
         """Do timed work; returns when, on the perf_counter clock, there is more."""
         return math.inf
+
+    def set_aside(self) -> None:
+        """A Set Config begins."""
+        self.release()
 
     def release(self) -> None:
         """End any run and let go of devices, files and windows."""
@@ -111,10 +130,9 @@ class Module:
             while not self._quitting:
                 now = time.perf_counter()
                 if now >= next_heartbeat:
-                    self.uplink.retry()
-                    control.send(m.Extension("heartbeat").encode())
-                    pause = system.HEARTBEAT_SECONDS if self._greeted else _KNOCK_SECONDS
-                    next_heartbeat = now + pause
+                    next_heartbeat = now + self.uplink.beat()
+                    if not (self.stays_alone or self.running or self.uplink.is_answered):
+                        break
                 if now >= self.uplink.due:
                     self.uplink.flush_posts()
                 deadline = min(self.tick(now), next_heartbeat, self.uplink.due)
@@ -158,10 +176,14 @@ class Module:
                 self.on_ring(decode(frame))
             else:
                 for message in decode(frame):
+                    self.uplink.hear(message)
                     self._on_control(message)
-        except (ValueError, KeyError, TypeError) as error:
-            log.debug("refused a message", exc_info=True)
-            self.report(system.WARNING, f"refused a message: {describe(error)}")
+        except Exception as error:  # no message may take the module down
+            if self._refusals.allows():
+                log.debug("refused a message", exc_info=True)
+                self.report(system.WARNING, f"refused a message: {describe(error)[:300]}")
+            elif self._refusals.has_just_closed:
+                self.report(system.WARNING, "is flooded with faulty messages, and drops them")
 
     def _on_control(self, message: m.Message) -> None:
         match message:
@@ -187,19 +209,21 @@ class Module:
     def _on_extension(self, message: m.Extension) -> None:
         match message.kind:
             case "publish":
-                self._greeted = True
                 self._publish()
             case "refused":
                 self.refusal, self._quitting = str(message["reason"]), True
             case "configure" if not self.running:
-                self.release()
-                self.configuration = message["configuration"]
+                self.set_aside()
+                self.configuration, self._output = message["configuration"], None
                 self.setup = Setup(self.role.word, ParameterSet(), StateLayout([]))
                 self.setup.confined_to = self.data_folder
+            case "next":
+                if not (self._ring_out and self._ring_out.address == message["address"]):
+                    self._connect_ring(message["address"])
             case "check":
                 self._preflight(None)
             case "arm" if not self.running:
-                self._arm()
+                self._arm(message)
             case "watch":
                 self.uplink.watch(message["labels"])
             case "parts" if not self.running:
@@ -217,40 +241,27 @@ class Module:
             pid=os.getpid(),
             running=self.running,
             changed=changed,
+            rewired=self._rewired,
+            mends=True,
+            instance=self._instance,
+            configuration=self.configuration,
+            summary=self.last_summary,
+            handover=self.handover() if self.running else {},
         )
-        records = [*self.values.values(), *self._system_parameters()]
+        records = [
+            *self.values.values(),
+            *system_parameters(self.role, self._ring_in.address, self.parts),
+        ]
         self.uplink.send(
             hello,
             m.Version(),
             *map(m.ParameterMessage, records),
             m.Command("EndOfParameter"),
             *map(m.StateMessage, [*self.own_states, *self.parts.states()]),
+            *([m.PropertiesMessage(self._output)] if self.running and self._output else []),
             m.Command("EndOfState"),
             m.Status(system.INFORMATION, "waiting for configuration"),
         )
-
-    def _system_parameters(self) -> list[ParameterRecord]:
-        versions = {
-            "bciloop": __version__,
-            "Python": platform.python_version(),
-            "numpy": np.__version__,
-            "Platform": f"{platform.system()} {platform.machine()}",
-        }
-        return [
-            ParameterRecord(
-                "ListeningAddress", cells=(self._ring_in.address,), section=("System",)
-            ),
-            ParameterRecord(
-                f"{self.role}Version",
-                "matrix",
-                tuple(versions.values()),
-                tuple(versions),
-                section=("System", "Record"),
-                comment="the module's software (readonly) (noedit)",
-            ),
-            self.parts.record(self.role),
-            memory_record(self.role),
-        ]
 
     def _replace_parts(self, parts: list[Part]) -> None:
         """The operator may name installed plug-ins and files already loaded, never new files."""
@@ -267,6 +278,7 @@ class Module:
             return
         self.release()
         self.configuration, self.values = -1, self.declared_parameters()
+        self._rewired = True
         self._publish(changed=True)
 
     def _preflight(self, signal: SignalProperties | None) -> None:
@@ -287,6 +299,7 @@ class Module:
             reply.append(m.Extension("problems", problems=[asdict(error) for error in errors]))
             reply.append(m.Status(system.CONFIGURATION_ERROR, "\n".join(map(_local, errors))))
         else:
+            self._output = output
             reply.append(m.Status(self.role.initialized, f"{self.role.word} initialized"))
         self.uplink.send(*reply)
 
@@ -298,9 +311,10 @@ class Module:
             raise ProtocolError("the operator sent no NextModuleAddress")
         self._ring_out = self.transport.connect_ring(address)
 
-    def _arm(self) -> None:
+    def _arm(self, request: m.Extension) -> None:
+        self.mending, self.last_summary = bool(request.fields.get("mending")), {}
         try:
-            self.arm()
+            self.begin(request)
         except Exception as error:  # a plug-in's bug must not take the module down
             log.debug("cannot start", exc_info=True)
             self.report(
@@ -308,7 +322,7 @@ class Module:
             )
             return
         self.on_armed()
-        self.uplink.send(m.Extension("armed"))
+        self.uplink.send(m.Extension("armed", **self.uplink.clock()))
 
 
 def _local(problem: Problem) -> str:

@@ -24,11 +24,16 @@ NO_DECISION = 255
 # Bits of the state Intervention.
 BY_OPERATOR = 1
 BY_VIEW = 2
-
+# Bits of the state Outage.
+RING_GAP = 1
+NO_OPERATOR = 2
+# Bits of the state Restarted.
+NEW_FILTERS = 1
+NEW_TASK = 2
 
 _BOOKKEEPING = re.compile(
     r"(Source|Stimulus)Time|SamplesLost|Bypassed|Intervention|Note|(Signal|Control)Checksum"
-    r"|Control[123]|Presentation(Time|Frame|Block)",
+    r"|Outage|Restarted|Control[123]|Presentation(Time|Frame|Block)",
     re.IGNORECASE,
 )
 

@@ -1,8 +1,10 @@
 """A module's traffic to the operator, which never holds up a block."""
 
 import math
+import time
 from collections import deque
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +12,10 @@ from bciloop.framing import encode
 from bciloop.links import Link
 from bciloop.messages import Extension, Message, PropertiesMessage, SignalMessage
 from bciloop.signals import Signal, SignalProperties
+from bciloop.system import HEARTBEAT_SECONDS
 
+_KNOCK_SECONDS = 0.02
+_MAX_UNANSWERED_BEATS = 4
 _BATCH_SECONDS = 0.04
 # Operator traffic waits until the block has, as a rule, finished its way round the ring.
 _AFTER_BLOCK_SECONDS = 0.005
@@ -30,6 +35,30 @@ class Uplink:
         self._posts: deque[tuple[Message, ...]] = deque(maxlen=_MAX_POSTS)
         self._plotted: dict[str, SignalProperties] = {}
         self._last_batch = 0.0
+        self._greeted, self._unanswered = False, 0
+        self._asked: list[int] = []
+
+    def beat(self) -> float:
+        """Send a sign of life; returns the seconds until the next is due."""
+        self.retry()
+        self.link.send(Extension("heartbeat", **self.clock()).encode())
+        self._unanswered += 1
+        return HEARTBEAT_SECONDS if self._greeted else _KNOCK_SECONDS
+
+    def hear(self, message: Message) -> None:
+        self._greeted, self._unanswered = True, 0
+        if isinstance(message, Extension) and "time_ns" in message.fields:
+            self._asked = [int(message["time_ns"]), time.time_ns()]
+
+    @property
+    def is_answered(self) -> bool:
+        """Counted in heartbeats, so that a module that was frozen itself blames no one."""
+        return self._unanswered <= _MAX_UNANSWERED_BEATS
+
+    def clock(self) -> dict[str, Any]:
+        """The answer to the operator's last time stamp, from which it learns our clock's offset."""
+        asked, self._asked = self._asked, []
+        return {"clock": [*asked, time.time_ns()]} if asked else {}
 
     def send(self, *messages: Message) -> None:
         self.flush_posts()

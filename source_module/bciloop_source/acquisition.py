@@ -22,6 +22,7 @@ from bciloop_source.source_filter import SourceFilter
 
 log = logging.getLogger("bciloop")
 _MAX_BLOCK_VALUES = 1 << 24
+_STALLED_SECONDS = 1.0
 
 
 @dataclass(slots=True)
@@ -41,6 +42,9 @@ class Acquisition:
 
     def __init__(self, source: LoadedPart, source_filter: LoadedPart, setup: Setup) -> None:
         self._setup = setup
+        names = [*source.names.values(), *source_filter.names.values()]
+        self._entered = {name: setup.parameters.exact(name) for name in names}
+        self._last_block = time.perf_counter()
         self._thread: threading.Thread | None = None
         self._blocks: queue.SimpleQueue[Block | RunError | None] = queue.SimpleQueue()
         self._closing = threading.Event()
@@ -61,6 +65,20 @@ class Acquisition:
                 self._filter.initialize(self.properties, self.source.prefiltered)
                 if self._filter.active:
                     self.source.data_format = "float32"
+
+    def go_on_with(self, setup: Setup) -> bool:
+        """Serve another configuration, if a device is at work and its settings are unchanged."""
+        source = self.source
+        if not (self._thread and self._thread.is_alive()):
+            return False
+        late = time.perf_counter() - self._last_block - source.block_size / source.sampling_rate
+        same = all(setup.parameters.exact(name) == x for name, x in self._entered.items())
+        if late > _STALLED_SECONDS or not same:
+            return False
+        for record in self._resolved:
+            setup.store(record.name, record)
+        self._setup = source.setup = setup
+        return True
 
     def _resolve_channels(self, loaded: LoadedPart) -> None:
         """Replace `auto` with real values, which is what a file must hold."""
@@ -96,6 +114,7 @@ class Acquisition:
     def open(self, wake: Callable[[], None]) -> None:
         self._opened = True
         self.source.initialize()
+        self._resolved = [self._setup.parameters[name] for name in self._entered]
         if self.source.has_clock:
             self._thread = threading.Thread(target=self._follow_device, args=(wake,), daemon=True)
             self._thread.start()
@@ -134,7 +153,22 @@ class Acquisition:
         item = self._blocks.get_nowait()
         if isinstance(item, RunError):
             raise item
+        if item and item.own_states.layout is not self._setup.layout:
+            item.own_states = self._in_new_layout(item.own_states)
         return item
+
+    def discard_waiting(self) -> None:
+        """The device's end or failure stays, for whoever takes blocks next."""
+        while self.has_waiting:
+            if not isinstance(item := self._blocks.get_nowait(), Block):
+                self._blocks.put(item)
+                return
+
+    def _in_new_layout(self, old: States) -> States:
+        states = States(self._setup.layout, old.block_size)
+        for state in self.source.new_states:
+            states.set_samples(state.name, old.samples(state.name))
+        return states
 
     def close(self) -> None:
         self._closing.set()
@@ -157,9 +191,12 @@ class Acquisition:
                 item = error
             self._blocks.put(item)
             wake()
+            self._last_block = time.perf_counter()
             if not isinstance(item, Block):
                 return
             states = states.carried_over()
+            if states.layout is not self._setup.layout:
+                states = self._in_new_layout(states)
 
 
 def _stored_form(values: Array, data_format: str) -> Array:

@@ -38,14 +38,17 @@ class AlignmentFilter(Filter):
                 "SourceChTimeOffset", f"expected 0 or {channels} values, got {len(self.delays)}"
             )
         self._weights = np.array(self.delays or np.arange(channels) / channels)[:, None]
-        self._last = np.zeros((channels, 1))
+        self._last = self._last_but_one = np.zeros((channels, 1))
 
     def process(self, block: Signal, states: States) -> Signal:
         if not self.enabled:
             return block
         earlier = np.concatenate((self._last, block.data[:, :-1]), axis=1)
-        self._last = block.data[:, -1:]
+        self._last_but_one, self._last = self._last, block.data[:, -1:]
         return block.with_data((1 - self._weights) * block.data + self._weights * earlier)
+
+    def take_back(self) -> None:
+        self._last = self._last_but_one
 
 
 class TransmissionFilter(Filter):
@@ -129,6 +132,12 @@ class Conditioning:
 
     def calibrate(self, raw: Array) -> Signal:
         return Signal((raw - self._offsets) * self._gains, self._acquired)
+
+    def take_back(self) -> None:
+        """Forget the last block, which the file has as bypassed and a replay will not see."""
+        for stage in self._filters:
+            if isinstance(stage, AlignmentFilter):
+                stage.take_back()
 
     def transmit(self, block: Signal, states: States) -> Array:
         for stage in self._filters:

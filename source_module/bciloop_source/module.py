@@ -4,20 +4,24 @@ import math
 import time
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from bciloop import InputError, Parameter, Source, State, States, system
+from bciloop import InputError, Source, State, States, system
 from bciloop import messages as m
 from bciloop.component import Component
 from bciloop.errors import ProtocolError, RunError
 from bciloop.links import Transport
 from bciloop.parts import Parts
 from bciloop.plugins import Part, load_plugin
+from bciloop.publication import as_lines
 from bciloop.runtime import Module
 from bciloop.signals import Array, SignalProperties
 from bciloop.system import Role
+from bciloop.throttle import Throttle
 from bciloop_source.acquisition import Acquisition, Block
 from bciloop_source.conditioning import CONDITIONING, Conditioning
 from bciloop_source.notes import Notebook
+from bciloop_source.pacing import Pacing
 from bciloop_source.recorder import Recorder
 from bciloop_source.run import Run
 from bciloop_source.source_filter import SourceFilter
@@ -26,26 +30,9 @@ from bciloop_source.watchdog import Watchdog
 
 _PASSIVE_RETRY_SECONDS = 1.0
 _LAST_BLOCK_SECONDS = 2.0
-
-
-class Pacing(Component):
-    """How fast and how long the source runs."""
-
-    section = "Source"
-    paced = Parameter("Paced", True, doc="deliver simulated or played blocks in real time")
-    duration = Parameter(
-        "RunDuration",
-        "",
-        unit="s",
-        low=0,
-        doc="end the run after this much signal; empty for no limit",
-    )
-    max_lag = Parameter(
-        "MaxLag", "1s", low=0, doc="blocks that wait longer than this are stored but not processed"
-    )
-    _driven = Parameter(
-        "DrivenStates", [], hints=("readonly",), doc="task states that come from the source"
-    )
+_PROBE_SECONDS = 0.25
+_RING_SILENT_SECONDS = 0.6
+_LAG_WARNING_SECONDS = 10.0
 
 
 _FIXED_PARTS: list[tuple[Part, type[Component]]] = [
@@ -66,6 +53,8 @@ class SourceModule(Module):
         State("Bypassed"),
         State("Intervention", 2),
         State("Note", 8, kind="event"),
+        State("Outage", 2),
+        State("Restarted", 2),
     )
 
     def __init__(
@@ -87,8 +76,11 @@ class SourceModule(Module):
         self._edits: dict[str, int] = {}
         self._notes = Notebook()
         self._device_watchdog = Watchdog("the device has delivered no signal", self.report)
-        self._ring_watchdog = Watchdog("the ring has not returned a block", self.report)
-        self._serial = 0
+        self._ring_watchdog = Watchdog(
+            "the ring has not returned a block", self.report, _RING_SILENT_SECONDS
+        )
+        self._serial, self._probed = 0, 0.0
+        self._deposit: dict[str, Any] = {}
         self._due = self._passive_sent = self._previous_block = self._impedances_due = 0.0
 
     def load_parts(self, parts: list[Part]) -> Parts:
@@ -98,7 +90,11 @@ class SourceModule(Module):
 
     def configure(self, signal: SignalProperties | None) -> SignalProperties | None:
         source, source_filter, storage, pacing, *_ = self.parts
-        self._acquisition = acquisition = Acquisition(source, source_filter, self.setup)
+        acquisition = self._acquisition
+        kept = acquisition is not None and acquisition.go_on_with(self.setup)
+        if not (acquisition and kept):
+            self.release()
+            self._acquisition = acquisition = Acquisition(source, source_filter, self.setup)
         self._storage, bound = storage.create(self.setup)
         if bound:
             with self.setup.checking(self._storage.label):
@@ -109,7 +105,7 @@ class SourceModule(Module):
         self._passive = self._new_conditioning()
         self._resting_states = States(self.setup.layout, self.setup.block_size)
         self._block_seconds = self.setup.block_size / self.setup.sampling_rate
-        if not self.setup.errors:
+        if not (self.setup.errors or kept):
             with self.setup.checking(acquisition.source.label):
                 acquisition.open(self.transport.wake)
         return self._passive.output and replace(self._passive.output, name="Transmitted Channels")
@@ -128,10 +124,28 @@ class SourceModule(Module):
         parts = self.parts.loaded[-len(CONDITIONING) :]
         return Conditioning(parts, self.setup, self._acquisition.properties)
 
+    def set_aside(self) -> None:
+        """A device keeps acquiring, in case its own settings turn out to be the same."""
+        self._acquiring = self._armed = False
+        self._passive_sent = -math.inf
+
+    def begin(self, request: m.Extension) -> None:
+        self._deposit = request.fields.get("deposit", {})
+        self.arm()
+
     def arm(self) -> None:
         if not (self._acquisition and self._acquiring):
             raise RunError("the source is not acquiring: Set Config first")
         self._armed = True
+
+    def handover(self) -> dict[str, Any]:
+        parameters = self.setup.parameters.values()
+        return {
+            "parameters": as_lines(x for x in parameters if x.name != "NextModuleAddress"),
+            "states": [state.line_with_kind() for state in self.setup.layout.all],
+            "files": self._files,
+            "deposit": self._deposit,
+        }
 
     def on_extension(self, message: m.Extension) -> None:
         if message.kind == "acquire" and self._acquisition:
@@ -139,6 +153,8 @@ class SourceModule(Module):
         elif message.kind == "event" and self._run:
             name, value = self._checked_state(message["name"], message["value"])
             self._run.events.append((time.perf_counter(), name, value, bool(message["pulse"])))
+        elif message.kind == "resume" and self._run and self._run.in_flight and not self.mending:
+            self._run.lose(time.perf_counter())
         elif message.kind == "note":
             self._add_note(str(message["text"]))
 
@@ -184,7 +200,9 @@ class SourceModule(Module):
             self.setup, self._new_conditioning(), recorder, owned, self._pacing.max_lag, self._send
         )
         self._run.edits, self._edits = self._edits, {}
-        self.running, self._stopping, self._warned_of_lag = True, False, False
+        self.running, self._stopping, self._reported_bypassed = True, False, 0
+        self._lag_warnings = Throttle(1, _LAG_WARNING_SECONDS)
+        self._in_real_time = self._pacing.paced or source.has_clock
         self._serial += 1  # a passive block may still be on its way
         self._due = time.perf_counter() + self._block_seconds * self._pacing.paced
         self._previous_block = 0.0
@@ -200,13 +218,29 @@ class SourceModule(Module):
             except RunError as error:
                 self._acquiring, self._stopping = False, True
                 self.report(system.RUN_ERROR, str(error))
+        elif self._acquisition:
+            self._acquisition.discard_waiting()
         if run := self._run:
+            run.has_operator = self.uplink.is_answered or not self._in_real_time
             self._stopping |= bool(run.recording_error)
             if self._stopping and (not run.in_flight or now > run.sent + _LAST_BLOCK_SECONDS):
                 self._end_run(run)
                 return now
-            deadline = min(deadline, run.tick(now))
+            deadline = min(deadline, run.tick(now), self._look_for_block(run, now))
         return deadline
+
+    def _look_for_block(self, run: Run, now: float) -> float:
+        """Links keep order, so a probe that comes back alone shows that the block is lost."""
+        waited = now - run.sent if run.in_flight else 0.0
+        self._ring_watchdog.check(waited, may_fail=not self._in_real_time)
+        if not (run.in_flight and self.mending):
+            return math.inf
+        if now >= max(run.sent, self._probed) + _PROBE_SECONDS:
+            self._probed = now
+            self.forward(
+                m.Extension("probe", serial=self._serial, configuration=self.configuration)
+            )
+        return max(run.sent, self._probed) + _PROBE_SECONDS
 
     def _acquire(self, acquisition: Acquisition, now: float) -> float:
         """Take a block if one is ready; returns when to look again."""
@@ -222,7 +256,6 @@ class SourceModule(Module):
         due = self._due if not run or self._pacing.paced else -math.inf
         if run and run.in_flight:
             if not self._pacing.paced:
-                self._ring_watchdog.check(now - run.sent)
                 return math.inf
             # Nothing is lost by waiting, and a simulated subject needs to see the last outcome.
             due = max(due + self._pacing.max_lag, run.sent + self._block_seconds)
@@ -268,13 +301,14 @@ class SourceModule(Module):
             self.report(
                 system.WARNING, f"{block.lost_before} samples lost before block {block.index}"
             )
-        if run.bypassed_blocks > run.waiting_blocks and not self._warned_of_lag:
-            self._warned_of_lag = True
+        bypassed = run.bypassed_blocks - run.waiting_blocks
+        if bypassed > self._reported_bypassed and self._lag_warnings.allows():
             self.report(
                 system.WARNING,
-                f"the ring is more than MaxLag behind at block {block.index}: blocks are being"
-                " stored, marked Bypassed, without going to processing",
+                f"the ring is broken or more than MaxLag behind at block {block.index}: blocks are"
+                " being stored, marked Bypassed, without going to processing",
             )
+        self._reported_bypassed = bypassed
 
     def _send(self, index: int, states: States, data: Array) -> None:
         self._serial += 1
@@ -286,26 +320,38 @@ class SourceModule(Module):
             running=self.running,
             time_ns=time.time_ns(),
         )
+        if run := self._run:
+            header.fields["previous"] = run.previous
+            if run.kept:
+                header.fields["kept"] = run.kept
         vector = m.StateVector(states.layout.length, states.to_bytes())
         self.forward(header, vector, m.SignalMessage(data))
 
     def on_ring(self, messages: list[m.Message]) -> None:
         now = time.perf_counter()
+        returned: bytes | None
         match messages:
             case [m.Extension() as header, m.StateVector() as vector]:
-                if (header["serial"], header["configuration"]) != (
-                    self._serial,
-                    self.configuration,
-                ):
-                    return
+                returned = vector.data
+            case [m.Extension(kind="lost") as header]:
+                returned = None
             case _:
                 raise ProtocolError("expected a block header and a state vector")
+        if (header["serial"], header["configuration"]) != (self._serial, self.configuration):
+            return
         run, self._passive_sent = self._run, -math.inf
         if not (run and (block := run.in_flight)):
             return
-        round_trip = run.returned(
-            States(self.setup.layout, run.states.block_size, vector.data), now
-        )
+        if returned is None:
+            run.lose(now)
+            # With no task to end it, a run at full speed would fill the disk.
+            endless = not self._in_real_time and self._block_limit == math.inf
+            self._stopping |= endless and bool(header["final"])
+            return
+        states = States(self.setup.layout, run.states.block_size, returned)
+        if "trials" in header.fields:
+            run.keep(header["stored"], header["trials"])
+        round_trip = run.returned(states, now)
         self._stopping |= run.ended_by_ring
         interval = (block.acquired - self._previous_block) * 1000 if self._previous_block else None
         self._previous_block = block.acquired
@@ -327,11 +373,11 @@ class SourceModule(Module):
         self.uplink.post(time.perf_counter(), timing)
 
     def _end_run(self, run: Run) -> None:
-        summary = run.finish()
+        self.last_summary = {"files": self._files, **run.finish()}
         self._run, self._passive_sent, self._due = None, -math.inf, time.perf_counter()
         if run.recording_error:
             self.report(system.RUN_ERROR, run.recording_error)
-        self.report_suspended(m.Extension("summary", files=self._files, **summary))
+        self.report_suspended(m.Extension("summary", **self.last_summary))
 
     def release(self) -> None:
         if self._run:

@@ -53,6 +53,13 @@ class Run:
         self.blocks = self.lost_samples = self.late_blocks = self.bypassed_blocks = 0
         self.round_trips = array("f")
         self.ended_by_ring = False
+        self.has_operator = True
+        self.previous = -1
+        """The last block that came back."""
+        self.kept: dict[str, Any] | None = None
+        """After a lost block: what the task had reached, in case it has to be made anew."""
+        self._stored: dict[str, str] = {}
+        self._trials: list[Any] = []
 
     def add(self, block: Block, overdue: bool = False) -> None:
         """Take a newly acquired block. An `overdue` one has missed its turn already."""
@@ -62,10 +69,7 @@ class Run:
         if self.in_flight is None:
             self._dispatch(block)
             return
-        self._record()
-        self._unrecorded = block.index, block.raw, self._states_for(block, bypassed=True)
-        self._record()
-        self.bypassed_blocks += 1
+        self._bypass(block)
         if not overdue:
             self._backlog.append(block)
         self._drop_overdue(block.acquired)
@@ -76,14 +80,26 @@ class Run:
         round_trip = (now - self.in_flight.acquired) * 1000
         self.round_trips.append(round_trip)
         self.late_blocks += round_trip > self._block_seconds * 1000
+        self.previous, self.kept = self.in_flight.index, None
         self.in_flight, self.states = None, states.carried_over()
         self._record()
         self.ended_by_ring = not self.states["Running"]
-        self._drop_overdue(now)
-        if self._backlog and not self.ended_by_ring:
-            self.bypassed_blocks -= 1
-            self._dispatch(self._backlog.popleft())
+        self._go_on(now)
         return round_trip
+
+    def keep(self, stored: list[str], trials: list[Any]) -> None:
+        """Take what came back with a block: parameter lines, and finished trials."""
+        self._stored |= {line.partition("=")[0]: line for line in stored}
+        self._trials += trials
+
+    def lose(self, now: float) -> None:
+        """The block in flight will not come back, so the file is to say that it never went."""
+        assert self.in_flight
+        self.conditioning.take_back()
+        self._bypass(self.in_flight)
+        self.kept = {"stored": list(self._stored.values()), "trials": self._trials}
+        self.in_flight = None
+        self._go_on(now)
 
     def tick(self, now: float) -> float:
         """Returns when it wants to be called again."""
@@ -117,6 +133,18 @@ class Run:
             "round_trip_ms": {name: round(float(value), 3) for name, value in figures.items()},
         }
 
+    def _bypass(self, block: Block) -> None:
+        self._record()
+        self._unrecorded = block.index, block.raw, self._states_for(block, bypassed=True)
+        self._record()
+        self.bypassed_blocks += 1
+
+    def _go_on(self, now: float) -> None:
+        self._drop_overdue(now)
+        if self._backlog and not self.ended_by_ring:
+            self.bypassed_blocks -= 1
+            self._dispatch(self._backlog.popleft())
+
     def _dispatch(self, block: Block) -> None:
         if self.edits:
             for name, value in self.edits.items():
@@ -124,11 +152,11 @@ class Run:
             self.states["Intervention"] |= system.BY_OPERATOR
             self.edits.clear()
         states = self._states_for(block, bypassed=False)
+        sent = states.copy()
+        sent["Restarted"] = 0  # it tells of the block before
         calibrated = self.conditioning.calibrate(block.raw)
-        self._send(block.index, states, self.conditioning.transmit(calibrated, states))
-        self.states["Intervention"] = 0
+        self._send(block.index, sent, self.conditioning.transmit(calibrated, sent))
         self.in_flight, self.sent = block, time.perf_counter()
-        states = states.copy()
         states["SignalChecksum"] = zlib.crc32(block.raw.data)
         self._unrecorded = block.index, block.raw, states
 
@@ -137,8 +165,10 @@ class Run:
         states.copy_from(block.own_states, [*self._source_states, *self._event_levels])
         states["SourceTime"] = int(block.acquired * 1000) & 0xFFFF
         states["SamplesLost"] = min(block.lost_before, 0xFFFF)
+        gap = bypassed or block.index != self.previous + 1
+        states["Outage"] = system.RING_GAP * gap | system.NO_OPERATOR * (not self.has_operator)
         if bypassed:
-            states["Bypassed"] = 1
+            states["Bypassed"], states["Intervention"], states["Restarted"] = 1, 0, 0
             states["SignalChecksum"] = zlib.crc32(block.raw.data)
         return states
 
@@ -165,8 +195,9 @@ class Run:
                 self._event_levels[name] = value
 
     def _drop_overdue(self, now: float) -> None:
-        while self._backlog and now - self._backlog[0].acquired > self._max_lag:
-            self._backlog.popleft()
+        """All at once: one gap voids one trial, where a trickle of gaps would void them all."""
+        if self._backlog and now - self._backlog[0].acquired > self._max_lag:
+            self._backlog.clear()
 
     def _record(self) -> None:
         if self._unrecorded and self._recorder:

@@ -127,7 +127,8 @@ def test_a_filter_that_raises_does_not_stop_the_recording(local_system):
     summary = device_system(local_system, RunDuration="1s").run()
     assert "processing: failed in block 5: Trouble: ZeroDivisionError" in summary["errors"][0]
     recording = read_dat(summary["files"][0])
-    assert recording.states["Bypassed"][::16].tolist() == [0] * 6 + [1] * 10
+    assert recording.states["Bypassed"][::16].tolist() == ([0] * 5 + [1]) * 2 + [0] * 4
+    assert Replay(recording, [PLUGINS]).run()["identical"]
 
 
 def test_lost_samples_are_marked_and_reported(local_system):

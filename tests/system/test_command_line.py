@@ -23,6 +23,7 @@ from helpers import (
     free_address,
     needs_data,
     posix_only,
+    read_growing,
     started,
     wait_until,
 )  # fmt: skip
@@ -169,7 +170,7 @@ def test_ctrl_c_closes_the_recording_and_leaves_nothing(tmp_path):
 
 
 @posix_only
-@pytest.mark.parametrize("victim", ["source", "processing", "operator", "supervisor"])
+@pytest.mark.parametrize("victim", ["source", "supervisor"])
 def test_a_killed_process_ends_the_run_and_leaves_a_file_that_replays(tmp_path, victim):
     with started("run", "mu", "--headless", "--out", tmp_path) as process:
         path, children = recording_under_way(process, tmp_path)
@@ -179,6 +180,25 @@ def test_a_killed_process_ends_the_run_and_leaves_a_file_that_replays(tmp_path, 
     assert victim == "supervisor" or (process.returncode == 1 and victim in errors)
     assert "Traceback" not in errors
     assert Replay(read_dat(path)).run()["identical"]
+
+
+@posix_only
+def test_run_restarts_what_is_killed_and_the_run_goes_on(tmp_path):
+    with started("run", "mu", "--headless", "--out", tmp_path, "--json") as process:
+        path, children = recording_under_way(process, tmp_path)
+        for victims in (["processing"], ["application", "operator"]):
+            for victim in victims:
+                children[victim].kill()
+            while f"{victims[0]}: is back in the run" not in process.stderr.readline():
+                assert process.poll() is None
+        wait_until(lambda: (read_growing(path).states["Restarted"] & 2).any())
+        process.send_signal(signal.SIGINT)
+        result = json.loads(process.communicate(timeout=60)[0])
+    assert (process.returncode, result["files"], result["lost_samples"]) == (0, [str(path)], 0)
+    recording = read_dat(path)
+    assert recording.samples == 16 * result["blocks"]
+    assert np.bitwise_or.reduce(recording.states["Outage"]) & 1
+    assert Replay(recording).run()["identical"]
 
 
 @posix_only

@@ -50,6 +50,7 @@ def operator(
     insecure: Insecure = False,
     as_json: AsJson = False,
     supervised: Supervised = False,
+    resumed: Annotated[bool, typer.Option("--resumed", hidden=True)] = False,
 ) -> None:
     """Start the operator alone. It waits for the three modules, which may start in any order.
 
@@ -61,7 +62,9 @@ def operator(
 
     given = [*(settings or ()), *as_settings(fast, seconds, seed, out)]
     plan = Plan(load_session(session), prm or [], given, read_model(model) if model else None)
-    mode = Mode(listen, insecure, headless, start, supervised, telnet, script, script_arg or [])
+    mode = Mode(
+        listen, insecure, headless, start, supervised, telnet, script, script_arg or [], resumed
+    )
     result = operate(plan, mode)
     report(result, as_json)
     raise typer.Exit(1 if result["errors"] else 0)

@@ -124,6 +124,8 @@ def report(result: dict[str, Any], as_json: bool) -> None:
     if result["bypassed_blocks"]:
         gaps += f", {result['bypassed_blocks']} blocks stored but not processed"
     show(f"{result['blocks']} blocks, {gaps}")
+    for outage in result.get("outages", ()):
+        show(f"outage: {outage}")
     if result["round_trip_ms"]["median"] is not None:
         show(
             "round trip: "

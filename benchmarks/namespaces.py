@@ -1,0 +1,76 @@
+"""Several PCs on one Linux machine, as network namespaces that reach nothing but each other."""
+
+import os
+import secrets
+import shutil
+import subprocess
+import sys
+from typing import Self
+
+
+def _ip(*arguments: str) -> None:
+    subprocess.run(["ip", *arguments], check=True, capture_output=True)
+
+
+def why_no_namespaces() -> str:
+    if sys.platform != "linux" or not shutil.which("ip") or os.geteuid():
+        return "network namespaces need Linux, iproute2 and root"
+    try:
+        with Network():
+            return ""
+    except subprocess.CalledProcessError as error:
+        return f"a network namespace cannot be made: {error.stderr.decode().strip()}"
+
+
+class Network:
+    """Hosts and the switches between them. All of it is removed at the end."""
+
+    def __init__(self) -> None:
+        self._prefix = f"bciloop-{secrets.token_hex(3)}-"
+        self._namespaces: list[str] = []
+        self._ports: dict[str, list[tuple[str, int]]] = {}
+
+    def __enter__(self) -> Self:
+        self._add("switches")
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for name in self._namespaces:
+            _ip("netns", "delete", self._prefix + name)
+
+    def plug(self, host: str, switch: int = 0) -> str:
+        """Give the host a network card on that switch; returns the card's address."""
+        used = [port for ports in self._ports.values() for port in ports]
+        if host not in self._ports:
+            self._add(host)
+        if switch not in (number for _, number in used):
+            self._on("switches", "link", "add", f"switch{switch}", "up", "type", "bridge")
+        port, card, address = f"port{len(used)}", f"eth{switch}", f"10.77.{switch}.{len(used) + 1}"
+        peer = ("peer", "name", card, "netns", self._prefix + host)
+        self._on("switches", "link", "add", port, "up", "type", "veth", *peer)
+        self._on(host, "address", "add", f"{address}/24", "dev", card)
+        self._on(host, "link", "set", card, "up")
+        self._ports.setdefault(host, []).append((port, switch))
+        self.heal(host)
+        return address
+
+    def cut(self, host: str) -> None:
+        """Its packets vanish, and it is not told."""
+        for port, _ in self._ports[host]:
+            self._on("switches", "link", "set", port, "nomaster")
+
+    def heal(self, host: str) -> None:
+        for port, switch in self._ports[host]:
+            self._on("switches", "link", "set", port, "master", f"switch{switch}")
+
+    def command(self, host: str) -> list[str]:
+        """What to put before a command to run it on the host."""
+        return ["ip", "netns", "exec", self._prefix + host]
+
+    def _add(self, name: str) -> None:
+        _ip("netns", "add", self._prefix + name)
+        self._namespaces.append(name)
+        self._on(name, "link", "set", "lo", "up")
+
+    def _on(self, name: str, *arguments: str) -> None:
+        _ip("-n", self._prefix + name, *arguments)
