@@ -25,30 +25,13 @@ from typing import Any
 import numpy as np
 from namespaces import Network, why_no_namespaces
 
-from bciloop import Source, States, read_dat
+from bciloop import read_dat
 
 PROCESSES = ("operator", "source", "processing", "application")
 BCILOOP = [sys.executable, "-m", "bciloop_launch"]
+COUNTER = f"{Path(__file__).absolute().with_name('counter.py')}:Counting"
 BLOCK = 16
 SIGNS_OF_TROUBLE = ("does not answer", "is gone", "has not returned")
-
-
-class Counting(Source):
-    """A device with a buffer. Channel n holds the sample's number times n."""
-
-    has_clock = True
-    data_format = "int32"
-
-    def initialize(self) -> None:
-        self._start, self._samples = time.perf_counter(), 0
-        self._delivered = open("delivered", "wb", buffering=0)  # noqa: SIM115
-
-    def read(self, states: States) -> np.ndarray:
-        self._samples += self.block_size
-        time.sleep(max(0, self._start + self._samples / self.sampling_rate - time.perf_counter()))
-        os.pwrite(self._delivered.fileno(), b"%12d" % self._samples, 0)
-        numbers = np.arange(self._samples - self.block_size, self._samples)
-        return np.arange(1, self.channels + 1)[:, None] * numbers
 
 
 class Lab:
@@ -67,7 +50,7 @@ class Lab:
     def start(self, name: str) -> None:
         arguments = {
             "operator": ["--listen", self._address, "--headless", "--set=MinRunLength=9999s"],
-            "source": [f"{__file__}:Counting", "--set=ChannelNames=C3 Cz C4", "--set=SourceCh=3"],
+            "source": [COUNTER, "--set=ChannelNames=C3 Cz C4", "--set=SourceCh=3"],
             "application": ["--headless"],
         }.get(name, [])
         arguments += ["--operator", self._address] * (name != "operator")
