@@ -18,14 +18,18 @@ from bciloop import Signal, SignalProperties, State, States, read_dat
 from bciloop.component import Setup
 from bciloop.local_transport import LocalNetwork, LocalTransport
 from bciloop.parameters import ParameterRecord
+from bciloop.parts import Parts
 from bciloop.plugins import Part
 from bciloop.prm import apply_setting, load_values, read_prm
 from bciloop.states import StateLayout
 from bciloop.system import Role
+from bciloop_application.task import Task
 from bciloop_launch.module_process import Launch, build_module
 from bciloop_operator.events import SystemState
 from bciloop_operator.operator import Operator
 from bciloop_processing.graph import FilterGraph, load_filters
+from bciloop_source.acquisition import Acquisition
+from bciloop_source.source_filter import SourceFilter
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = ROOT.parent / "shared" / "data"
@@ -133,6 +137,39 @@ def run_filters(names, signal, blocks, states=None, **options):
     graph.stop_run()
     stacked = map(np.array, zip(*outputs, strict=True))
     return dict(zip(graph.labels, stacked, strict=True)), setup
+
+
+def open_source(cls, **settings):
+    """A source plug-in as its module would have opened it, and states for it to write."""
+    parts = Parts([(Part("source"), cls), (Part("SourceFilter"), SourceFilter)])
+    parameters = parts.parameters()
+    parameters.add(ParameterRecord("DrivenStates", "list", (), ()))
+    parameters.add(ParameterRecord("RandomSeed", cells=("1",)))
+    for name, value in settings.items():
+        apply_setting(parameters, name, value)
+    setup = Setup("source", parameters, StateLayout.place([*TASK_STATES, *parts.states()]))
+    source = Acquisition(*parts.loaded, setup).source
+    setup.require_valid()
+    source.initialize()
+    return source, States(setup.layout, source.block_size)
+
+
+class TaskBench:
+    """A task model, stepped by hand."""
+
+    def __init__(self, cls, channels=1, block_size=16, rate=160.0, states=(), **settings):
+        parts = Parts([(Part("task"), cls)])
+        declared = [State("Running", value=1), *states, *parts.states()]
+        self.setup = make_setup(parts.parameters(), declared, block_size, rate, **settings)
+        self.signal = time_series(channels, 1)
+        self.model = Task(parts.loaded[0], self.setup, self.signal).model
+        self.setup.require_valid()
+        self.states = States(self.setup.layout, block_size)
+
+    def step(self, *control, blocks=1):
+        for _ in range(blocks):
+            self.model.process(Signal(np.array(control, float)[:, None], self.signal), self.states)
+        return self.states
 
 
 class LocalSystem:

@@ -71,6 +71,8 @@ class TrialTask(Application):
     phase = "before"
     """One of before, target, feedback, result and pause."""
     target = result = 0
+    interrupted = False
+    """Set by `interrupt`. A trial clears it when it begins, and is void if it is set at its end."""
     has_model = False
     """Whether a trained model decides. Control channel n is then the probability of target n."""
 
@@ -119,6 +121,9 @@ class TrialTask(Application):
                 self.enter("pause")
                 states["Running"] = 0
             self._blocks += 1
+
+    def interrupt(self) -> None:
+        self.interrupted = True
 
     def _watch_trigger(self, states: States) -> None:
         self._triggered = False

@@ -56,6 +56,14 @@ def _picture(scene: Scene, ascii_only: bool) -> Text:
         start = min(max(0, _column(x) - len(text) // 2), _COLUMNS - len(text))
         cells[_row(y)][start : start + len(text)] = [(letter, style) for letter in text]
 
+    for line in scene.lines:
+        for share in (step / 40 for step in range(41)):
+            write(
+                line.x1 + share * (line.x2 - line.x1),
+                line.y1 + share * (line.y2 - line.y1),
+                "░",
+                "grey50",
+            )
     for target in sorted(scene.targets, key=lambda target: target.look != "idle"):
         left, right = _column(target.x - target.width / 2), _column(target.x + target.width / 2)
         for row in range(

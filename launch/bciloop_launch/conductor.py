@@ -85,7 +85,7 @@ def _send_model(model: Model, operator: Operator) -> None:
         del values["PlaybackLabels"]
         length = f"{max(0, model.window.stop):.10g}s"
         values |= {"EpochLength": length, "EpochsToAverage": 1, "SingleEpochMode": True}
-    if "SpikeThreshold" in declared:  # the model scans the signal, and must not see the marks
+    if {"SpikeThreshold", "CommandThreshold"} & set(declared):  # it scans, and needs no trials
         values = {MODEL_PARAMETER: values[MODEL_PARAMETER]}
     for name in values.keys() & set(declared):
         operator.set_parameter(name, values[name])

@@ -23,6 +23,9 @@ class Decoder(Component):
 
     section = "Decoder"
 
+    def progress(self, done: int, total: int) -> None:
+        """A long `fit` calls it. Whoever shows a progress bar replaces it."""
+
     def default_trials(self, recordings: Sequence[Recording]) -> tuple[list[Label], Window | None]:
         """The labels and window for a user who gives none. What is left empty is guessed."""
         return [], None

@@ -14,6 +14,8 @@ from bciloop.recording import Event, Recording, state_stretches
 
 UNMARKED = "(unmarked)"
 """The code of moments spread evenly over a recording, away from the other labels' events."""
+QUIET = "(quiet)"
+"""The code of windows laid end to end wherever the other labels have no event."""
 _UNMARKED_SECONDS_APART, _UNMARKED_CLEARANCE, _MAX_UNMARKED = 0.125, 0.3, 1000
 _MAX_GUESSED_CLASSES = 8
 _CUE_STATES = ("TargetCode", "StimulusCode")
@@ -72,7 +74,7 @@ def find_events(
 ) -> list[tuple[Event, int]]:
     """The events that the labels name, in order of time, each with its label's index.
 
-    UNMARKED ones are found only for a `window`, which fits into the recording at each.
+    UNMARKED and QUIET ones are found only for a `window`, which fits into the recording at each.
     """
     found: dict[int, tuple[Event, int]] = {}
     for index, label in enumerate(labels):
@@ -90,6 +92,8 @@ def find_events(
             found |= {
                 x: (Event(x, 1, UNMARKED), index) for x in _unmarked(recording, marks, window)
             }
+        if window and QUIET in label.codes:
+            found |= {x: (Event(x, 1, QUIET), index) for x in _quiet(recording, marks, window)}
     return [found[sample] for sample in sorted(found)]
 
 
@@ -102,6 +106,17 @@ def _unmarked(recording: Recording, marks: list[Event], window: Window) -> list[
     for start, duration, _ in marks:
         samples = samples[(samples < start - clearance) | (samples > start + duration + clearance)]
     return list(map(int, samples))
+
+
+def _quiet(recording: Recording, marks: list[Event], window: Window) -> list[int]:
+    """The window's middle half, where features are taken, stays clear of the marks' windows."""
+    offset, length = window.samples(recording.sampling_rate)
+    clearance, onsets = 3 * length // 4, sorted(mark.sample for mark in marks)
+    starts = [max(0, -offset), *(onset + clearance for onset in onsets)]
+    ends = [*(onset - clearance for onset in onsets), recording.samples]
+    last = recording.samples - max(1, offset + length)
+    spans = zip(starts, ends, strict=True)
+    return [x for start, end in spans for x in range(start, min(end, last) + 1, max(1, length))]
 
 
 def guess_labels(recordings: Sequence[Recording]) -> list[Label]:

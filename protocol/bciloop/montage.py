@@ -1,8 +1,9 @@
-"""Where the electrodes of the 10-10 system lie on a head seen from above."""
+"""Where the electrodes of the 10-10 system, and MEG sensors, lie on a head seen from above."""
 
 import math
 import re
 
+from bciloop.meg_layout import sensor_place
 from bciloop.signals import canonical_channel
 
 # Each row's place on the midline, from nose (+) to inion (-); 1 is the ring through Fpz, T7 and Oz.
@@ -16,6 +17,8 @@ _OLD_NAMES |= {"m1": "tp9", "m2": "tp10"}
 
 def scalp_position(name: str) -> tuple[float, float] | None:
     """(x to the right, y to the nose), with Cz at 0 and T8 at (1, 0); None for other names."""
+    if place := sensor_place(name):
+        return place
     name = canonical_channel(name)
     match = re.fullmatch(r"([a-z]{1,2}?)(z|[1-9]|10)", _OLD_NAMES.get(name, name))
     if not match or match[1] not in _ROWS:

@@ -15,6 +15,26 @@ class Cursor:
 
 
 @dataclass(frozen=True)
+class Glide:
+    """Where the cursor will be in so many seconds, for screens that draw between blocks."""
+
+    x: float
+    y: float
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Line:
+    """`width` is in percent of the screen's width."""
+
+    x1: float
+    y1: float
+    x2: float
+    y2: float
+    width: float = 1.0
+
+
+@dataclass(frozen=True)
 class Target:
     """`look`: "idle", "task" (the one to reach) or "result" (the one reached)."""
 
@@ -83,6 +103,8 @@ class Scene:
     grid: Grid | None = None
     midi: tuple[tuple[int, ...], ...] = field(default=(), compare=False)
     """Messages to send in this block, as their bytes. They do not make a scene look different."""
+    lines: tuple[Line, ...] = ()
+    glide: Glide | None = None
 
     @classmethod
     def from_dict(cls, fields: dict[str, Any]) -> "Scene":
@@ -106,4 +128,6 @@ class Scene:
             optional(Speech, "speech"),
             optional(Stimulus, "stimulus"),
             optional(Grid, "grid"),
+            lines=tuple(Line(**line) for line in fields.get("lines", ())),
+            glide=optional(Glide, "glide"),
         )

@@ -1,6 +1,8 @@
 """The base class of signal sources."""
 
+import threading
 from collections.abc import Sequence
+from functools import cached_property
 from typing import ClassVar
 
 from bciloop.component import Component
@@ -60,11 +62,20 @@ class Source(Component):
     lost_samples = 0
     """A device adds to this in `read` when samples went missing before the block it returns."""
 
+    @cached_property
+    def closing(self) -> threading.Event:
+        """Set before `close`. A device that waits in `read` should then return None."""
+        return threading.Event()
+
     def preflight(self) -> None:
         """Check parameters and `store` the values of `auto` ones. Attributes are then re-read."""
 
     def initialize(self) -> None:
         """Open the device or file. Reading starts right after, in passive mode."""
+
+    def is_current(self) -> bool:
+        """Whether the open device may serve a Set Config that leaves its parameters as they are."""
+        return True
 
     def start_run(self) -> None:
         """A run begins and `rng` has its seed: a source without a clock starts afresh."""

@@ -47,12 +47,12 @@ class Acquisition:
         self._last_block = time.perf_counter()
         self._thread: threading.Thread | None = None
         self._blocks: queue.SimpleQueue[Block | RunError | None] = queue.SimpleQueue()
-        self._closing = threading.Event()
         self._opened = False
         self._lost = 0
         self.properties: SignalProperties | None = None
         self.source: Source
         self.source, bound = source.create(setup)
+        self._closing = self.source.closing
         if bound:
             with setup.checking(self.source.label):
                 self.source.preflight()
@@ -73,7 +73,7 @@ class Acquisition:
             return False
         late = time.perf_counter() - self._last_block - source.block_size / source.sampling_rate
         same = all(setup.parameters.exact(name) == x for name, x in self._entered.items())
-        if late > _STALLED_SECONDS or not same:
+        if late > _STALLED_SECONDS or not (same and source.is_current()):
             return False
         for record in self._resolved:
             setup.store(record.name, record)

@@ -19,7 +19,7 @@ from bciloop_processing.training.fitting import Recipe, training_trials
 from helpers import DATA, EEG, bciloop, bciloop_json, free_address, needs_data, started
 
 MOTOR = DATA / "motor-eegmmidb"
-FAST = ["--headless", "--fast", "--set", "DecoderInterval=0", "--set", "SampleBlockSize=40"]
+FAST = ["Paced=0", "DecoderInterval=0", "SampleBlockSize=80"]
 CASES = {
     "mu": ("mu", {}, "0.5:3.5"),
     # This window ends after the next trial has begun, and the last one never ends.
@@ -29,6 +29,7 @@ CASES = {
     "scp": ("scp", {}, "0:3.5"),
     "p300": ("p300", {}, "0:0.8"),
     "spikes": ("spikes", {}, "-0.7:0.3"),
+    "wavelet-bss": ("wavelet-bss", {"DiagonalizationSteps": 5}, "0.5:2.5"),
 }
 
 
@@ -45,14 +46,15 @@ def test_every_decoder_has_a_case():
 @needs_data
 @pytest.mark.filterwarnings("ignore:.*reach past the data")
 @pytest.mark.parametrize(("decoder", "settings", "window"), CASES.values(), ids=CASES)
-def test_offline_equals_online(tmp_path, decoder, settings, window):
+def test_offline_equals_online(local_system, decoder, settings, window):
     labels = parse_labels(["left=T1", "right=T2", "rest=T0"])
     trials = training_trials([open_recording(MOTOR / "S004R04.edf")], labels, parse_window(window))
     model = Recipe(decoder, settings).fit(trials)
-    model.save(tmp_path / "m")
     played = MOTOR / "S004R08.edf"
     offline = apply_model(model, [open_recording(played)]).summary()
-    online = bciloop_json("run", "mu", "--play", played, "--model", "m", *FAST, cwd=tmp_path)
+    system = local_system(play=played)
+    Plan(load_session("mu"), settings=FAST, model=model).apply(system.operator)
+    online = system.run()
     assert len(set(offline["predictions"])) > 1 and offline["accuracy"] < 1
     assert [labels[target - 1].name for target in decisions(online["files"][0])] == offline[
         "predictions"

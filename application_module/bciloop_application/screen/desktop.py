@@ -45,6 +45,10 @@ class QtSurface(QObject):
     def load(self, media: Media) -> None:
         self._ask(lambda: self.window.projector.load(media), _LOAD_SECONDS)
 
+    def send_keys_to(self, keys: deque[str] | None) -> None:
+        if keys is not None or self.window.keys is not None:
+            self._ask(lambda: self.window.send_keys_to(keys), _OPEN_SECONDS)
+
     def _ask(self, call: Callable[[], _T], seconds: float) -> _T:
         answer: Future[_T] = Future()
         self._asked.emit(call, answer)

@@ -41,6 +41,15 @@ def paint_grid(canvas: Canvas, scene: Scene) -> None:
         canvas.write(box, text, ink if index in scene.grid.lit else dim)
 
 
+def paint_lines(canvas: Canvas, scene: Scene) -> None:
+    for line in scene.lines:
+        pen = _stroke(line.width * canvas.width / 100)
+        pen.setColor(QColor(_IDLE_TARGET))
+        canvas.painter.setPen(pen)
+        ends = canvas.box(line.x1, line.y1, 0, 0), canvas.box(line.x2, line.y2, 0, 0)
+        canvas.painter.drawLine(ends[0].center(), ends[1].center())
+
+
 def paint_targets(canvas: Canvas, scene: Scene) -> None:
     for target in sorted(scene.targets, key=lambda x: _LOOKS_BACK_TO_FRONT.index(x.look)):
         colour = QColor(canvas.style.target if target.look == "task" else _IDLE_TARGET)
@@ -104,6 +113,7 @@ PAINTERS: tuple[Callable[[Canvas, Scene], None], ...] = (
     paint_brightness,
     paint_stimulus,
     paint_grid,
+    paint_lines,
     paint_targets,
     paint_texts,
     paint_score,

@@ -69,6 +69,9 @@ class Surface(Protocol):
     def load(self, media: Media) -> None:
         """Waits until these files have replaced the earlier ones, or raises InputError."""
 
+    def send_keys_to(self, keys: deque[str] | None) -> None:
+        """Let the window take the keyboard, and append each pressed key's name; None ends that."""
+
     def present(self, frame: Frame) -> None:
         """Returns at once. The frame replaces any that has not been drawn yet."""
 

@@ -1,13 +1,17 @@
 """The subject's window. Everything here runs on Qt's thread."""
 
 import time
+from collections import deque
+from dataclasses import replace
 
-from PyQt5.QtCore import QPoint, QRect, Qt, pyqtSignal
+from PyQt5.QtCore import QPoint, QRect, Qt, QTimer, pyqtSignal
 from PyQt5.QtGui import (
     QCloseEvent,
     QColor,
     QGuiApplication,
     QImage,
+    QKeyEvent,
+    QKeySequence,
     QMouseEvent,
     QPainter,
     QPaintEvent,
@@ -26,6 +30,7 @@ from bciloop_application.screen.surface import Frame, Placement, Receipts, Style
 
 TITLE = "bciloop: subject's screen"
 _CORNER_MARGIN = 40
+_GLIDE_MS = 16
 
 
 class SubjectWindow(QWidget):
@@ -44,6 +49,11 @@ class SubjectWindow(QWidget):
         self._placed: tuple[Placement, QRect] | None = None
         self._frame = self._last_painted = Frame()
         self._troubled: Receipts | None = None
+        self.keys: deque[str] | None = None
+        self._displayed = 0.0
+        self._gliding = QTimer(self)
+        self._gliding.setSingleShot(True)
+        self._gliding.timeout.connect(self.update)
         # Qt hands the pixels to the window system after paintEvent, and before any queued call.
         self._painted.connect(self._note_shown, Qt.ConnectionType.QueuedConnection)  # type: ignore[call-arg]
 
@@ -75,9 +85,28 @@ class SubjectWindow(QWidget):
     def display(self, frame: Frame) -> None:
         if frame.receipts and frame.receipts is not self._frame.receipts:
             self._appear()
-        self._frame = frame
+        self._frame, self._displayed = frame, time.perf_counter()
         self.projector.show(frame.scene.stimulus)
         self.update()
+
+    def send_keys_to(self, keys: deque[str] | None) -> None:
+        self.keys, visible = keys, self.isVisible()
+        self.setWindowFlag(Qt.WindowType.WindowDoesNotAcceptFocus, keys is None)
+        self.setVisible(visible)
+
+    def keyPressEvent(self, event: QKeyEvent | None) -> None:
+        if event and self.keys is not None and not event.isAutoRepeat():
+            self.keys.append(QKeySequence(event.key()).toString())
+
+    def _glided(self, scene: Scene) -> Scene:
+        cursor, glide = scene.cursor, scene.glide
+        if not (cursor and glide):
+            return scene
+        share = min(1, (time.perf_counter() - self._displayed) / glide.seconds)
+        if share < 1:
+            self._gliding.start(_GLIDE_MS)
+        x, y = cursor.x + share * (glide.x - cursor.x), cursor.y + share * (glide.y - cursor.y)
+        return replace(scene, cursor=replace(cursor, x=x, y=y))
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
         frame = self._frame
@@ -86,7 +115,7 @@ class SubjectWindow(QWidget):
                 size = self.width(), self.height()
                 shown = self.projector.image(), self.projector.width
                 canvas = Canvas(painter, *size, self._style, self._cursor_bitmap, frame.lit, *shown)
-                paint_scene(canvas, frame.scene)
+                paint_scene(canvas, self._glided(frame.scene))
         except Exception as error:  # PyQt would abort the process, and the task with it
             if frame.receipts and frame.receipts is not self._troubled:
                 self._troubled = frame.receipts
@@ -113,6 +142,8 @@ class SubjectWindow(QWidget):
         if self.isMinimized():
             self.setWindowState(self.windowState() ^ Qt.WindowState.WindowMinimized)
         self.setVisible(True)
+        if self.keys is not None:
+            self.activateWindow()
 
     def _place(self, area: QRect, monitor: QScreen, full_screen: bool) -> None:
         self.hide()

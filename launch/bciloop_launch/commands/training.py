@@ -45,10 +45,10 @@ def train(
 
     check_output(output, decoder)
     recipe = _recipe(decoder, settings)
-    with progress_bar("training"):
+    with progress_bar("training") as progress:
         recordings = [open_recording(x, rate, unit) for x in files]
         trials = _trials(recipe, recordings, labels, window, channels)
-        model = recipe.fit(trials)
+        model = recipe.fit(trials, progress)
         result = describe_model(model)
         if output.suffix.lower() != ".prm":
             model.save(output)

@@ -101,10 +101,10 @@ def topographies(study: Study) -> Iterator[Html]:
     names = study.trials.channels
     placed = {place: i for i, name in enumerate(names) if (place := scalp_position(name))}
     places, picked = np.array(list(placed)), list(placed.values())
-    if len(placed) < _MIN_PLACED_CHANNELS or np.linalg.matrix_rank(places - places[0]) < 2:
+    if not can_be_mapped(places):
         raise InputError(
             f"this needs {_MIN_PLACED_CHANNELS} channels, not all in a line, named as in the 10-10"
-            f" system (C3, Cz, ...); the channels are {abridge(names, 8)}"
+            f" system (C3, Cz, ...) or CTF's; the channels are {abridge(names, 8)}"
         )
     figure, grid = panels(2, len(_BANDS_HZ), 4.3)
     times = study.time_courses.positions
@@ -118,7 +118,7 @@ def topographies(study: Study) -> Iterator[Html]:
         for axes in heads:
             axes.set_axis_off()
         for axes, (part, values) in zip(heads, layers, strict=False):
-            image = _draw_head(axes, places, values, top)
+            image = draw_head(axes, places, values, 0, top, _R_SQUARED_COLOURS)
             first, last = features.positions[part[[0, -1]]]
             best = names[picked[int(values.argmax())]]
             axes.set_title(f"{first:.3g} to {last:.3g} {features.unit}\nhighest at {best}")
@@ -135,7 +135,11 @@ def topographies(study: Study) -> Iterator[Html]:
         yield paragraph(f"Not drawn, for want of a position: {abridge(unplaced)}.")
 
 
-def _draw_head(axes: Any, places: Array, values: Array, top: float) -> Any:
+def can_be_mapped(places: Array) -> bool:
+    return len(places) >= _MIN_PLACED_CHANNELS and np.linalg.matrix_rank(places - places[0]) > 1
+
+
+def draw_head(axes: Any, places: Array, values: Array, low: float, top: float, colours: str) -> Any:
     """Colour reaches no further than the outermost electrodes."""
     reach, side = 1.3, 120
     line = np.linspace(-reach, reach, side)
@@ -145,10 +149,10 @@ def _draw_head(axes: Any, places: Array, values: Array, top: float) -> Any:
     extent = (-reach, reach, -reach, reach)
     image = axes.imshow(
         field.reshape(side, side),
-        _R_SQUARED_COLOURS,
+        colours,
         origin="lower",
         extent=extent,
-        vmin=0,
+        vmin=low,
         vmax=top,
     )
     axes.add_patch(Circle((0, 0), 1.25, fill=False, lw=0.8))

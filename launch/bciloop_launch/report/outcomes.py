@@ -81,6 +81,9 @@ def recorded_outcomes(recordings: Sequence[Recording]) -> list[Outcomes]:
 def _results(recording: Recording) -> list[tuple[int, int, int]]:
     """Each trial's first sample, target, and result or 0."""
     states = recording.states
+    if "BallOutcome" in states:  # Pong's TargetCode is the way to go, and no trial's
+        balls = state_stretches("", states["BallOutcome"])
+        return [(x.sample, 1, int(x.code == ":1")) for x in balls if x.code != ":0"]
     if "ResultCode" not in states:
         return []
     targets, results = states["TargetCode"], states["ResultCode"]

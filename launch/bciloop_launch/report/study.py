@@ -9,7 +9,7 @@ import numpy as np
 
 from bciloop.errors import InputError, warn
 from bciloop.labels import Label, Window
-from bciloop.model import read_model
+from bciloop.model import Model, read_model
 from bciloop.recording import Recording
 from bciloop.trials import Trials, match_channels
 from bciloop_launch.report.features import Features, power_spectra, time_courses
@@ -37,9 +37,11 @@ class Study:
         self.outcomes: list[Outcomes] = recorded_outcomes(recordings)
         self.facts: dict[str, Any] = {}
         """Sections add what `--json` should print."""
+        self.tested: tuple[Model, Trials] | None = None
         if model_path:
             model = read_model(model_path)
             evaluation = apply_model(model, recordings, labels, window)
+            self.tested = model, evaluation.trials
             self.outcomes.append(model_outcomes(evaluation, model_path.name))
             labels, window = evaluation.trials.labels, evaluation.trials.window
         dead = {name for x in self.surveys for name in x.dead}

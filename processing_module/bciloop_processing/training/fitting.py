@@ -1,6 +1,6 @@
 """From recordings to a model."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -22,10 +22,12 @@ class Recipe:
     decoder: str
     settings: dict[str, Any] = field(default_factory=dict)
 
-    def fit(self, trials: Trials) -> Model:
+    def fit(self, trials: Trials, progress: Callable[[int, int], None] | None = None) -> Model:
         """Everything that looks at data happens here, so each fold does it for itself."""
         require_classes(trials, MIN_TRIALS_A_CLASS, "training")
         decoder, values = make_decoder(self.decoder, self.settings, trials.sampling_rate)
+        if progress:
+            vars(decoder)["progress"] = progress
         live = [
             x for x, flat in zip(trials.channels, flat_channels(trials), strict=True) if not flat
         ]

@@ -1,0 +1,1 @@
+"""Things that are steered in fixed steps, up and down."""

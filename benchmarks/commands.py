@@ -1,0 +1,23 @@
+"""What the benchmarks share."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+BCILOOP = [sys.executable, "-m", "bciloop_launch"]
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+def bciloop(*arguments: object) -> dict[str, Any]:
+    done = subprocess.run([*BCILOOP, *map(str, arguments), "--json"], capture_output=True)
+    if done.returncode:
+        sys.exit(done.stderr.decode())
+    return dict(json.loads(done.stdout))
+
+
+def run(session: object, folder: object, *options: object, **settings: object) -> dict[str, Any]:
+    """One headless run at full speed."""
+    sets = [f"--set={name}={value}" for name, value in settings.items()]
+    return bciloop("run", session, "--headless", "--fast", "--out", folder, *options, *sets)

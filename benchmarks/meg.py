@@ -1,0 +1,130 @@
+"""The figures of docs/meg.md.
+
+python benchmarks/meg.py [simulated] [real] [--renew-built-in-model]
+"""
+
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as in the command
+
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import psutil
+from commands import BCILOOP, DATA, bciloop, run
+from decoding import MOTOR_ROWS
+
+from bciloop import Signal, States, read_dat
+from bciloop.model import Model, read_model
+from bciloop.trials import cut_trials
+from bciloop_launch.replay import Replay
+from bciloop_processing.decoders.linear import class_probabilities, fit_discriminant
+from bciloop_processing.decoders.wavelet_bss.wavelets import log_sums, sub_bands
+from bciloop_processing.filters.wavelet_commands import BUILT_IN, WaveletCommands
+from bciloop_source.simulation.meg_head import planted_patterns
+
+
+def train(recording: str, model: Path) -> None:
+    began, peak = time.perf_counter(), 0
+    command = [*BCILOOP, "train", "wavelet-bss", recording, "-o", model]
+    with psutil.Popen(command, stdout=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            peak = max(peak, process.memory_info().rss)
+            time.sleep(0.02)
+    epochs = sum(read_model(model).training["trials"])
+    print(f"training on {epochs} epochs: {time.perf_counter() - began:.0f} s, {peak / 1e9:.2f} GB")
+
+
+def best_single_sensor(model: Model, *files: str) -> float:
+    """The same features with a discriminant. The best is picked on the test run, in its favour."""
+    sets = [cut_trials([read_dat(x)], model.labels, model.window, model.channels) for x in files]
+    bands = sub_bands("sym4", sets[0].data.shape[2], model.sampling_rate)
+    cells = bands.feature_cells(0.4)
+    seen, new = (np.array([log_sums(bands.transform(x), cells) for x in y.data]) for y in sets)
+    scores = []
+    for sensor in range(len(model.channels)):
+        fitted = fit_discriminant(seen[:, sensor], sets[0].classes)
+        right = class_probabilities(fitted, new[:, sensor]).argmax(axis=1) == sets[1].classes
+        scores.append(np.mean([right[sets[1].classes == k].mean() for k in range(3)]))
+    return float(max(scores))
+
+
+def block_times(path: str) -> list[float]:
+    times, process = [], WaveletCommands.process
+
+    def timed(self: WaveletCommands, block: Signal, states: States) -> Signal:
+        time.sleep(0.02)  # live, it starts with cold caches
+        began = time.perf_counter()
+        output = process(self, block, states)
+        times.append(1000 * (time.perf_counter() - began))
+        return output
+
+    WaveletCommands.process = timed
+    assert Replay(read_dat(path)).run()["identical"]
+    return times
+
+
+def simulated(folder: Path) -> None:
+    first, second = (
+        run("meg-pong", folder, "--seconds", seconds, "--seed", seed, Calibration=1)["files"][0]
+        for seed, seconds in ((1, 540), (2, 240))
+    )
+    train(first, path := folder / "m.model")
+    model = read_model(path)
+    voting = model.learned["patterns"][: model.learned["size"]]
+    found = np.abs(np.corrcoef(planted_patterns(), voting)[:2, 2:]).max(axis=1)
+    print(f"{model.learned['note']}; pattern correlations {found.round(3)}")
+    score = bciloop("evaluate", path, second)["balanced_accuracy"]
+    print(
+        f"on another run: {score:.1%}; best sensor {best_single_sensor(model, first, second):.1%}"
+    )
+    for skill in (0.8, 0):
+        game = run(
+            "meg-pong",
+            folder,
+            "--model",
+            path,
+            "--seed",
+            3,
+            Skill=skill,
+            NumberOfTrials=40,
+            FileFormat="Null",
+        )
+        print(f"Pong at skill {skill}: {game['hits']} of {game['trials']}, {game['steps']} steps")
+    arm = run("meg-robot", folder, "--model", path, "--seed", 4, NumberOfTrials=20)
+    print(f"robot: {arm['hits']} of {arm['trials']} goals")
+    print(
+        "a block, median and p99 in ms:",
+        np.percentile(block_times(arm["files"][0]), [50, 99]).round(2),
+    )
+    if "--renew-built-in-model" in sys.argv:
+        training = model.training | {"files": ["a simulated calibration"], "fingerprints": []}
+        replace(model, training=training).save(path)
+        shutil.copy(path, str(BUILT_IN))
+
+
+def real() -> None:
+    labels = ["--label=left=T1", "--label=right=T2", "--label=rest=T0", "--window=0.5:3.5"]
+    for interval in (0.4, 1.5):
+        for row, runs in MOTOR_ROWS.items():
+            files = [DATA / "motor-eegmmidb" / f"{name}.edf" for name in runs]
+            result = bciloop(
+                "evaluate", "wavelet-bss", *files, *labels, f"--set=IntervalSeconds={interval}"
+            )
+            print(f"{row}, intervals of {interval} s: {result['balanced_accuracy']:.1%}")
+    result = bciloop("evaluate", "wavelet-bss", DATA / "meg-bci4-3" / "train.npz")
+    print("meg-bci4-3: {:.1%} ({:.1%} to {:.1%})".format(result["accuracy"], *result["ci95"]))
+
+
+if __name__ == "__main__":
+    if "real" not in sys.argv:
+        with tempfile.TemporaryDirectory() as scratch:
+            simulated(Path(scratch))
+    if "simulated" not in sys.argv:
+        real()

@@ -1,0 +1,1 @@
+"""Source separation by wavelet sub-bands, with a classifier for each source."""

@@ -1,0 +1,154 @@
+"""Hesse et al. (2007): separate sources, classify each, and let the best ones vote."""
+
+import itertools
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from bciloop import Parameter
+from bciloop.decoder import Decoder, Learned
+from bciloop.labels import QUIET, Label, Window
+from bciloop.meg_layout import is_meg_sensor
+from bciloop.recording import Recording
+from bciloop.signals import Array
+from bciloop.statistics import balanced_accuracy
+from bciloop.trials import Trials
+from bciloop_processing.decoders.wavelet_bss import mixtures, separation
+from bciloop_processing.decoders.wavelet_bss.wavelets import SubBands, log_sums, sub_bands
+from bciloop_processing.training import folds
+
+_FOLDS = 3
+_LEAST_SOURCES = 32
+
+
+class WaveletBssDecoder(Decoder):
+    """Brief movements or their imagery, from the sources that wavelet sub-bands tell apart.
+
+    It learns `filters`, `patterns` and `classifiers` of the best sources in order of rank, of
+    which the first `size` vote, and the accuracies and confusions that the report shows.
+    """
+
+    wavelet = Parameter("Wavelet", "sym4", doc="any discrete wavelet of PyWavelets")
+    interval = Parameter(
+        "IntervalSeconds", 0.4, low=0.02, high=60, doc="of each of the two feature intervals"
+    )
+    sources = Parameter(
+        "Sources", "auto", kind=int, low=1, doc="to separate; auto: one a trial, 32 at least"
+    )
+    steps = Parameter("DiagonalizationSteps", 40, low=0, high=10_000, doc="of FFDiag")
+    components = Parameter("LargestMixture", 6, low=2, high=50, doc="Gaussians that BIC may choose")
+    most = Parameter("LargestEnsemble", 10, low=1, high=300, doc="sources that may vote")
+
+    def default_trials(self, recordings: Sequence[Recording]) -> tuple[list[Label], Window | None]:
+        """A calibration game's: responses on a trigger channel, or else on the keys."""
+        codes = {event.code for recording in recordings for event in recording.events}
+        first = recordings[0]
+        if {"Response:1", "Response:2"} <= codes:
+            # A key is stored with the block after the one in which it was pressed.
+            late = float(first.parameters["SampleBlockSize"]) / 2 / first.sampling_rate
+            prefix, window = "Response:", Window(-1 - late, 1 - late)
+        elif {"1", "2"} <= codes and any(x.upper().startswith("UPPT") for x in first.channel_names):
+            prefix, window = "", Window(-1, 1)
+        else:
+            return [], None
+        named = {"left": f"{prefix}1", "right": f"{prefix}2", "nothing": QUIET}
+        return [Label(name, (code,)) for name, code in named.items()], window
+
+    def choose_channels(self, names: list[str]) -> list[str]:
+        """Muscles and eyes would give the movement away."""
+        brain = [name for name in names if not re.search("E[OMCK]G", name.upper())]
+        return list(filter(is_meg_sensor, names)) or brain or names
+
+    def bands(self, samples: int) -> SubBands:
+        return sub_bands(self.wavelet, samples, self.sampling_rate)
+
+    def fit(self, trials: Trials) -> Learned:
+        bands = self.bands(trials.data.shape[2])
+        coefficients = np.array([bands.transform(x.astype(float)) for x in trials.data], np.float32)
+        held_out = self._validation_folds(trials)
+        counter, total = itertools.count(1), (len(held_out) + 1) * self.steps
+
+        def fit_on(mask: Array) -> Learned:
+            given = coefficients[mask], trials.classes[mask], len(trials.labels)
+            return self._fit_sources(bands, *given, lambda: self.progress(next(counter), total))
+
+        learned = fit_on(np.ones(len(trials), bool))
+        ranked = len(learned["filters"])
+        decided = np.full((ranked, len(trials)), -1)
+        for mask in held_out:  # with sources of their own: the separation has seen the labels
+            fold = fit_on(~folds.overlapping(trials, mask))
+            each = self._posteriors(fold, bands, fold["filters"] @ coefficients[mask])
+            votes = mixtures.product_rule(each, fold["priors"]).argmax(axis=2)
+            decided[:, mask] = votes[np.minimum(np.arange(ranked), len(votes) - 1)]
+        tested = decided[0] >= 0
+        scores = learned["ensemble_accuracy"]
+        if tested.any():
+            scores = accuracies(trials.classes[tested], decided[:, tested])
+        size = int(scores.argmax()) + 1
+        how = "validation folds" if tested.any() else "training trials, too few for folds"
+        note = f"{size} of {learned['separated']} sources vote, as chosen on {how}"
+        return learned | {"size": size, "validation_accuracy": scores, "note": note}
+
+    def predict(self, learned: Learned, windows: Array) -> Array:
+        each = self.source_posteriors(learned, windows)[: learned["size"]]
+        return np.asarray(mixtures.product_rule(each, learned["priors"])[-1])
+
+    def source_posteriors(self, learned: Learned, windows: Array) -> Array:
+        """Ranked sources x windows x classes."""
+        bands = self.bands(windows.shape[2])
+        return self._posteriors(learned, bands, bands.transform(learned["filters"] @ windows))
+
+    def _posteriors(self, learned: Learned, bands: SubBands, coefficients: Array) -> Array:
+        features = log_sums(coefficients, bands.feature_cells(self.interval))
+        return mixtures.posteriors(learned["classifiers"], features.swapaxes(0, 1))
+
+    def _validation_folds(self, trials: Trials) -> list[Array]:
+        masks = folds.by_run(trials, most=_FOLDS) or folds.in_blocks(trials, _FOLDS)
+        sorted_by_class = np.count_nonzero(np.diff(trials.classes)) < 2 * len(trials.labels)
+        if sorted_by_class and not folds.by_run(trials):
+            masks = folds.by_trial(trials, _FOLDS)
+        rest = (trials.classes[~folds.overlapping(trials, mask)] for mask in masks)
+        enough = [np.bincount(x, minlength=len(trials.labels)).min() >= 2 for x in rest]
+        return list(itertools.compress(masks, enough))
+
+    def _fit_sources(
+        self,
+        bands: SubBands,
+        coefficients: Array,
+        classes: Array,
+        count: int,
+        on_step: Callable[[], None],
+    ) -> Learned:
+        intervals = max(2, int(bands.length / bands.rate / self.interval + 1e-6))
+        cells = bands.cells(0, bands.length / intervals, intervals)
+        matrices, weights = separation.class_covariances(coefficients, classes, cells)
+        most = self.sources or max(_LEAST_SOURCES, len(classes))
+        filters, patterns = separation.separate(matrices, weights, most, self.steps, on_step)
+        feature_cells = bands.feature_cells(self.interval)
+        features = np.stack([log_sums(filters @ x, feature_cells) for x in coefficients], axis=1)
+        priors = np.bincount(classes, minlength=count) / len(classes)
+        classifiers = mixtures.fit_classifiers(features, classes, priors, self.components)
+        each = mixtures.posteriors(classifiers, features)
+        decided = (each / priors).argmax(axis=2)
+        single = accuracies(classes, decided)
+        best = np.argsort(-single, kind="stable")[: self.most]
+        together = mixtures.product_rule(each[best], priors).argmax(axis=2)
+        pairs = classes * count + decided[best]
+        return {
+            "filters": filters[best],
+            "patterns": patterns[best],
+            "classifiers": {key: values[best] for key, values in classifiers.items()},
+            "priors": priors,
+            "separated": len(filters),
+            "single_accuracy": single[best],
+            "ensemble_accuracy": accuracies(classes, together),
+            "confusions": np.array([np.bincount(x, minlength=count**2) for x in pairs]).reshape(
+                -1, count, count
+            ),
+        }
+
+
+def accuracies(classes: Array, decided: Array) -> Array:
+    """Balanced, for each row of decisions."""
+    return np.array([balanced_accuracy(classes, row) for row in decided])

@@ -1,0 +1,33 @@
+"""Where the sensors of a CTF whole-head system lie, on a head seen from above."""
+
+import importlib.util
+import math
+import re
+from functools import cache
+from pathlib import Path
+
+_RIM = 1.22
+_SENSOR = re.compile(r"(M[LRZ][CFOPT]\d\d)(-\w+)?", re.IGNORECASE)
+
+
+@cache
+def sensor_places() -> dict[str, tuple[float, float]]:
+    """The 275 names, with x to the right and y to the nose. From MNE's layout file."""
+    package = importlib.util.find_spec("mne")
+    assert package and package.origin
+    layout = Path(package.origin).parent / "channels" / "data" / "layouts" / "CTF275.lay"
+    rows = [line.split() for line in layout.read_text().splitlines() if line.strip()]
+    places = {row[-1]: (float(row[1]), float(row[2])) for row in rows}
+    middle = sum(y for _, y in places.values()) / len(places)
+    scale = _RIM / max(math.hypot(x, y - middle) for x, y in places.values())
+    return {name: (x * scale, (y - middle) * scale) for name, (x, y) in places.items()}
+
+
+def is_meg_sensor(name: str) -> bool:
+    return bool(_SENSOR.fullmatch(name.strip()))
+
+
+def sensor_place(name: str) -> tuple[float, float] | None:
+    """`name` may have the system's suffix, as in MLC11-4304."""
+    match = _SENSOR.fullmatch(name.strip())
+    return sensor_places().get(match[1].upper()) if match else None
