@@ -72,7 +72,7 @@ class TrialTask(Application):
     """One of before, target, feedback, result and pause."""
     target = result = 0
     interrupted = False
-    """Set by `interrupt`. A trial clears it when it begins, and is void if it is set at its end."""
+    """Set by `interrupt`. `expect_decision` clears it; a trial that ends with it set is void."""
     has_model = False
     """Whether a trained model decides. Control channel n is then the probability of target n."""
 
@@ -164,7 +164,7 @@ class TrialTask(Application):
 
     def expect_decision(self) -> None:
         """Forget earlier decisions, and let a model's window count from the next block."""
-        self._decision = 0
+        self._decision, self.interrupted = 0, False
         if self.has_model:
             self.states["TrialStart"] = 1
 

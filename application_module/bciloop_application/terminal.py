@@ -71,10 +71,22 @@ def _picture(scene: Scene, ascii_only: bool) -> Text:
         ):
             cells[row][left : right + 1] = [_TARGET_STYLES[target.look]] * (right + 1 - left)
         write(target.x, target.y, target.text, "bold reverse")
+    for flicker in scene.flickers:
+        write(
+            flicker.x,
+            flicker.y,
+            f"{flicker.text or flicker.letters} ({flicker.frequency:g} Hz)",
+            "reverse",
+        )
     if grid := scene.grid:
         for index, cell in enumerate(grid.cells):
             x, y, _, _ = cell_place(grid, index)
-            write(x, y, f" {cell} ", "bold reverse" if index in grid.lit else "grey50")
+            write(
+                x,
+                y,
+                f" {cell} " if "\n" not in cell else cell.replace("\n", "")[:7],
+                "bold reverse" if index in grid.lit else "grey50",
+            )
     if scene.stimulus and (file := scene.stimulus.movie or scene.stimulus.picture):
         write(50, 50, f"[{file}]", "bold")
     if scene.brightness is not None:

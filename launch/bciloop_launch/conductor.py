@@ -1,6 +1,7 @@
 """What the operator process does by itself: apply the session, configure, and run."""
 
 import queue
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -85,6 +86,11 @@ def _send_model(model: Model, operator: Operator) -> None:
         del values["PlaybackLabels"]
         length = f"{max(0, model.window.stop):.10g}s"
         values |= {"EpochLength": length, "EpochsToAverage": 1, "SingleEpochMode": True}
+    if model.decoder == "ssvep":
+        by_target = dict(zip(model.targets, model.learned["frequencies"].tolist(), strict=True))
+        values["Frequencies"] = [by_target.get(n, 0) for n in range(1, max(by_target) + 1)]
+    if "MorseEvidence" in declared:  # self-paced, so a played file brings no trials
+        del values["PlaybackStates"], values["PlaybackLabels"]
     if {"SpikeThreshold", "CommandThreshold"} & set(declared):  # it scans, and needs no trials
         values = {MODEL_PARAMETER: values[MODEL_PARAMETER]}
     for name in values.keys() & set(declared):
@@ -104,6 +110,16 @@ class Conductor:
 
     def request(self, line: str) -> None:
         """May be called from any thread or a signal handler."""
+        running = self._operator.current_run is not None
+        if (
+            running
+            and re.fullmatch("[0-9]{1,2}", line)
+            and "RightAnswer" in (x.name for x in self._operator.states)
+        ):
+            self._operator.set_state(
+                "Answer", int(line)
+            )  # the subject's, which must not stop the run
+            return
         self._quitting |= line.lower() in ("q", "quit", "exit")
         self._inbox.put(line)
 

@@ -8,7 +8,19 @@ from typing import Any
 from bciloop.text import printable
 
 DEBUG_VARIABLE = "BCILOOP_DEBUG"
-_OUTCOMES = ("void_trials", "text", "notes", "reward_rate", "points", "spikes")
+_OUTCOMES = (
+    "void_trials",
+    "text",
+    "notes",
+    "reward_rate",
+    "points",
+    "spikes",
+    "letters_a_minute",
+    "right_answers",
+    "wrong_answers",
+    "unanswered",
+    "dropped_frames",
+)
 documents = 0
 """How many JSON documents this process has printed."""
 
@@ -25,7 +37,10 @@ def show(text: str = "") -> None:
 def show_outcome(result: dict[str, Any]) -> None:
     """What the task made of a run."""
     if result["trials"]:
-        show(f"{result['trials']} trials" + f", {result['hits']} hits" * ("notes" not in result))
+        scored = "notes" not in result and result.get("decoded", True)
+        show(f"{result['trials']} trials" + f", {result['hits']} hits" * scored)
+    for name, value in result.get("pretest", {}).items():
+        show(f'found: --set {name}="{value}"')
     for key in _OUTCOMES:
         if value := result.get(key):
             text = f"{value:.2f}" if isinstance(value, float) else value

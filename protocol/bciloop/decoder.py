@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 from bciloop.component import Component
+from bciloop.errors import InputError
 from bciloop.labels import Label, Window
 from bciloop.recording import Recording
 from bciloop.signals import Array
@@ -26,6 +27,10 @@ class Decoder(Component):
     def progress(self, done: int, total: int) -> None:
         """A long `fit` calls it. Whoever shows a progress bar replaces it."""
 
+    def default_settings(self, recordings: Sequence[Recording]) -> dict[str, Any]:
+        """Parameters that the recordings know, such as their stimuli's frequencies."""
+        return {}
+
     def default_trials(self, recordings: Sequence[Recording]) -> tuple[list[Label], Window | None]:
         """The labels and window for a user who gives none. What is left empty is guessed."""
         return [], None
@@ -41,6 +46,16 @@ class Decoder(Component):
     def fit(self, trials: Trials) -> Learned:
         """Every class has two trials or more. A text under the key `note` is shown to the user."""
         raise NotImplementedError
+
+    def fit_further(self, learned: Learned, trials: Trials) -> Learned:
+        """Add trials to what is learned, for a decoder that can."""
+        raise InputError(
+            f"the decoder {self.label} cannot be trained further: train it on all files"
+        )
+
+    def shortest_window(self) -> int | None:
+        """Samples, if `predict` can judge less than a whole window, as a self-paced task needs."""
+        return None
 
     def predict(self, learned: Learned, windows: Array) -> Array:
         """Probabilities, windows x classes, for float64 windows x channels x samples in µV."""

@@ -15,7 +15,7 @@ from bciloop.recording import Recording
 _READERS = {
     ".edf": "edf", ".bdf": "edf", ".gdf": "gdf", ".vhdr": "brainvision", ".vmrk": "brainvision",
     ".eeg": "brainvision", ".fif": "fif", ".ds": "ctf", ".xdf": "xdf", ".xdfz": "xdf",
-    ".csv": "table", ".tsv": "table", ".txt": "table", ".npz": "npz",
+    ".csv": "table", ".tsv": "table", ".txt": "table", ".npz": "npz", ".mat": "keirn",
 }  # fmt: skip
 
 

@@ -72,6 +72,12 @@ class Model:
     def _decoder(self) -> Decoder:
         return make_decoder(self.decoder, self.settings, self.sampling_rate)[0]
 
+    @property
+    def shortest_window(self) -> int:
+        """The samples that the running output looks at."""
+        whole = self.window.samples(self.sampling_rate)[1]
+        return min(whole, self._decoder.shortest_window() or whole)
+
     def probabilities(self, window: Array) -> Array:
         """Shape (classes,), for one window of `channels` x samples.
 

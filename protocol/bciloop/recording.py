@@ -22,7 +22,7 @@ _MAX_CODES_A_STATE = 255
 # States that hold clocks, positions or bookkeeping, not events.
 _NOT_EVENTS = re.compile(
     r"Running|Recording|FilePart|.*(Time|Checksum)|TrialStart|CursorPos.|Control\d|SourceChannel\d+"
-    r"|Presentation.*|VideoStimulusFrame|Eyetracker.*|TestLogger.*",
+    r"|Presentation.*|DroppedFrames|VideoStimulusFrame|Eyetracker.*|TestLogger.*",
     re.IGNORECASE,
 )
 

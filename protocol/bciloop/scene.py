@@ -57,6 +57,22 @@ class TextFrame:
 
 
 @dataclass(frozen=True)
+class Flicker:
+    """A box that flickers for as long as it stays in the scene; the screen counts its frames.
+
+    With `letters`, there is no box, and each cycle flashes the next of them.
+    """
+
+    x: float
+    y: float
+    width: float
+    height: float
+    frequency: float
+    text: str = ""
+    letters: str = ""
+
+
+@dataclass(frozen=True)
 class Speech:
     """Phrases to be said once, when `number` (1 to 255) changes. Number 0 is silence."""
 
@@ -105,6 +121,7 @@ class Scene:
     """Messages to send in this block, as their bytes. They do not make a scene look different."""
     lines: tuple[Line, ...] = ()
     glide: Glide | None = None
+    flickers: tuple[Flicker, ...] = ()
 
     @classmethod
     def from_dict(cls, fields: dict[str, Any]) -> "Scene":
@@ -130,4 +147,5 @@ class Scene:
             optional(Grid, "grid"),
             lines=tuple(Line(**line) for line in fields.get("lines", ())),
             glide=optional(Glide, "glide"),
+            flickers=tuple(Flicker(**flicker) for flicker in fields.get("flickers", ())),
         )

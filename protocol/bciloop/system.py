@@ -20,6 +20,10 @@ SPEECH_DONE = "SpeechDone"
 """The state in which a view with a voice gives the number of the last Speech that it finished."""
 NO_DECISION = 255
 """In the state Decision: the trial could not be decided, and is void."""
+LOOKING_AWAY = 254
+"""In the states TargetCode and Attended: the subject is to look at no key."""
+MENTAL_TASKS = ("baseline", "counting", "rotation", "letter", "multiplication")
+"""The values of the state MentalTask, from 1."""
 
 # Bits of the state Intervention.
 BY_OPERATOR = 1

@@ -9,6 +9,7 @@ from PyQt5.QtGui import QColor, QFont, QFontMetrics, QImage, QImageReader, QPain
 
 from bciloop import InputError
 from bciloop.errors import quote
+from bciloop_application.screen.flicker import FrameClock
 from bciloop_application.screen.surface import Style
 
 _MAX_CHARACTERS = 2000
@@ -31,6 +32,8 @@ class Canvas:
     stimulus: QImage | None = None
     stimulus_width: float = 0.0
     """In percent of the screen, or 0 for the picture's own."""
+    clock: FrameClock | None = None
+    """Without one, nothing flickers."""
 
     @property
     def ink(self) -> QColor:

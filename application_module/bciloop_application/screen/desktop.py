@@ -10,9 +10,10 @@ from PyQt5.QtCore import QObject, Qt, QTimer, pyqtSignal, pyqtSlot
 from PyQt5.QtWidgets import QApplication
 
 from bciloop import InputError
+from bciloop_application.screen.flicker import FrameClock
 from bciloop_application.screen.surface import Frame, Media, Placement, Style
 from bciloop_application.screen.view import SubjectScreen
-from bciloop_application.screen.window import SubjectWindow
+from bciloop_application.screen.window import SubjectWindow, find_monitor
 
 _OPEN_SECONDS, _LOAD_SECONDS = 10.0, 60.0
 _POLL_MS = 100
@@ -44,6 +45,12 @@ class QtSurface(QObject):
 
     def load(self, media: Media) -> None:
         self._ask(lambda: self.window.projector.load(media), _LOAD_SECONDS)
+
+    def refresh_rate(self, monitor: int) -> float:
+        return self._ask(lambda: find_monitor(monitor).refreshRate(), _OPEN_SECONDS)
+
+    def lock_to_frames(self, clock: FrameClock | None) -> None:
+        self._ask(lambda: self.window.lock_to_frames(clock), _OPEN_SECONDS)
 
     def send_keys_to(self, keys: deque[str] | None) -> None:
         if keys is not None or self.window.keys is not None:

@@ -11,6 +11,7 @@ from bciloop_application.screen.canvas import Canvas, contrasting
 from bciloop_application.screen.surface import cell_place
 
 _IDLE_TARGET = 0x6A7580
+_FLICKER_LABEL = 0x2E7DD7
 _UNLIT_ALPHA = 80
 _SMILEY, _ARTIFACT_SIGN, _DARK = 0x5FD068, 0xFFA726, 0x101010
 _LOOKS_BACK_TO_FRONT = ("idle", "task", "result")
@@ -59,6 +60,15 @@ def paint_targets(canvas: Canvas, scene: Scene) -> None:
         canvas.painter.fillRect(box, colour)
         visible = box.intersected(QRectF(0, 0, canvas.width, canvas.height))
         canvas.write(visible, target.text, contrasting(colour))
+
+
+def paint_flickers(canvas: Canvas, scene: Scene) -> None:
+    for flicker in scene.flickers:
+        level, text = canvas.clock.look(flicker) if canvas.clock else (0.5, flicker.text)
+        box = canvas.box(flicker.x, flicker.y, flicker.width, flicker.height)
+        if not flicker.letters:
+            canvas.painter.fillRect(box, QColor.fromRgbF(level, level, level))
+        canvas.write(box, text, canvas.ink if flicker.letters else QColor(_FLICKER_LABEL))
 
 
 def paint_texts(canvas: Canvas, scene: Scene) -> None:
@@ -115,6 +125,7 @@ PAINTERS: tuple[Callable[[Canvas, Scene], None], ...] = (
     paint_grid,
     paint_lines,
     paint_targets,
+    paint_flickers,
     paint_texts,
     paint_score,
     paint_cursor,

@@ -6,6 +6,7 @@ from typing import Protocol
 
 from bciloop import Scene
 from bciloop.scene import Grid
+from bciloop_application.screen.flicker import FrameClock
 
 _GRID_TOP = 80.0
 
@@ -68,6 +69,12 @@ class Surface(Protocol):
 
     def load(self, media: Media) -> None:
         """Waits until these files have replaced the earlier ones, or raises InputError."""
+
+    def refresh_rate(self, monitor: int) -> float:
+        """In Hz."""
+
+    def lock_to_frames(self, clock: FrameClock | None) -> None:
+        """Draw scenes that flicker once for each refresh, counting in `clock`; None ends that."""
 
     def send_keys_to(self, keys: deque[str] | None) -> None:
         """Let the window take the keyboard, and append each pressed key's name; None ends that."""

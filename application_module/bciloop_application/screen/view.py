@@ -5,6 +5,7 @@ from typing import ClassVar
 from bciloop import Parameter, Scene, Signal, State, States
 from bciloop.application import View
 from bciloop.errors import warn
+from bciloop.scene import TextFrame
 from bciloop_application.screen.surface import Frame, Placement, Receipts, Style, Surface
 
 # Two flashes a second: photosensitivity guidelines allow up to three.
@@ -82,6 +83,14 @@ class SubjectScreen(View):
             self.surface.present(self._last)
         while self._receipts.troubles:
             self.warn_operator(self._receipts.troubles.popleft())
+
+    def interrupt(self) -> None:
+        """Flicker must not go on unwatched, and no answer counts now."""
+        if self.surface:
+            self._last = Frame(
+                Scene(texts=(TextFrame("Please wait"),)), True, self._last.block, self._receipts
+            )
+            self.surface.present(self._last)
 
     def stop_run(self) -> None:
         if self.surface:

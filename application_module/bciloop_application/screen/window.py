@@ -13,6 +13,7 @@ from PyQt5.QtGui import (
     QKeyEvent,
     QKeySequence,
     QMouseEvent,
+    QPaintDevice,
     QPainter,
     QPaintEvent,
     QPalette,
@@ -24,8 +25,10 @@ from bciloop import InputError, Scene
 from bciloop.component import describe
 from bciloop.errors import ParameterError
 from bciloop_application.screen.canvas import Canvas, load_bitmap
+from bciloop_application.screen.flicker import FrameClock
 from bciloop_application.screen.media import Projector
 from bciloop_application.screen.painters import paint_scene
+from bciloop_application.screen.refresh import RefreshLayer, has_opengl
 from bciloop_application.screen.surface import Frame, Placement, Receipts, Style
 
 TITLE = "bciloop: subject's screen"
@@ -45,21 +48,25 @@ class SubjectWindow(QWidget):
         self.setAutoFillBackground(True)
         self._style = Style(0, 0, 0)
         self._cursor_bitmap: QImage | None = None
-        self.projector = Projector(self.update)
+        self.projector = Projector(self._update)
         self._placed: tuple[Placement, QRect] | None = None
         self._frame = self._last_painted = Frame()
         self._troubled: Receipts | None = None
         self.keys: deque[str] | None = None
         self._displayed = 0.0
-        self._gliding = QTimer(self)
-        self._gliding.setSingleShot(True)
-        self._gliding.timeout.connect(self.update)
+        self._redraw = QTimer(self)
+        self._redraw.setSingleShot(True)
+        self._redraw.setTimerType(Qt.TimerType.PreciseTimer)
+        self._redraw.timeout.connect(self._update)
+        self._clock: FrameClock | None = None
+        self._layer: RefreshLayer | None = None
+        self._has_flickered = False
         # Qt hands the pixels to the window system after paintEvent, and before any queued call.
         self._painted.connect(self._note_shown, Qt.ConnectionType.QueuedConnection)  # type: ignore[call-arg]
 
     def configure(self, placement: Placement, style: Style) -> list[tuple[str, str]]:
         """Appear, empty. Returns warnings as (parameter, text)."""
-        monitor, warnings = _monitor(placement.monitor), []
+        monitor, warnings = find_monitor(placement.monitor), []
         self._style, self._cursor_bitmap = style, None
         if style.cursor_file:
             try:
@@ -85,9 +92,33 @@ class SubjectWindow(QWidget):
     def display(self, frame: Frame) -> None:
         if frame.receipts and frame.receipts is not self._frame.receipts:
             self._appear()
+        going_on = (
+            self._clock
+            and frame.scene.flickers
+            and frame.scene.flickers == self._frame.scene.flickers
+        )
         self._frame, self._displayed = frame, time.perf_counter()
         self.projector.show(frame.scene.stimulus)
-        self.update()
+        if not going_on:  # else the next refresh draws it
+            if self._clock:
+                self._clock.begin()
+            self._update()
+
+    def lock_to_frames(self, clock: FrameClock | None) -> None:
+        self._clock = clock
+        if clock and self._layer is None and has_opengl():
+            self._layer = RefreshLayer(self, self._draw)
+            self._layer.frameSwapped.connect(self._next_refresh)
+
+    def _update(self) -> None:
+        (self._layer or self).update()
+
+    def _next_refresh(self) -> None:
+        """Only a frame that was drawn anew counts: the window system may show one twice."""
+        drawn, self._has_flickered = self._has_flickered, False
+        if drawn and self._clock:
+            pause = self._clock.advance(time.perf_counter(), self._layer is not None)
+            self._redraw.start(int(1000 * pause))
 
     def send_keys_to(self, keys: deque[str] | None) -> None:
         self.keys, visible = keys, self.isVisible()
@@ -104,17 +135,27 @@ class SubjectWindow(QWidget):
             return scene
         share = min(1, (time.perf_counter() - self._displayed) / glide.seconds)
         if share < 1:
-            self._gliding.start(_GLIDE_MS)
+            self._redraw.start(_GLIDE_MS)
         x, y = cursor.x + share * (glide.x - cursor.x), cursor.y + share * (glide.y - cursor.y)
         return replace(scene, cursor=replace(cursor, x=x, y=y))
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
+        if self._layer is None:
+            self._draw(self)
+            if self._has_flickered:
+                self._next_refresh()
+
+    def _draw(self, device: QPaintDevice) -> None:
         frame = self._frame
+        self._has_flickered = bool(frame.scene.flickers)
         try:
-            with QPainter(self) as painter:
+            with QPainter(device) as painter:
+                if device is not self:
+                    painter.fillRect(self.rect(), QColor(self._style.background))
                 size = self.width(), self.height()
                 shown = self.projector.image(), self.projector.width
                 canvas = Canvas(painter, *size, self._style, self._cursor_bitmap, frame.lit, *shown)
+                canvas = replace(canvas, clock=self._clock)
                 paint_scene(canvas, self._glided(frame.scene))
         except Exception as error:  # PyQt would abort the process, and the task with it
             if frame.receipts and frame.receipts is not self._troubled:
@@ -163,7 +204,7 @@ class SubjectWindow(QWidget):
             paint_scene(Canvas(painter, 640, 480, self._style), Scene(score="0"))
 
 
-def _monitor(number: int) -> QScreen:
+def find_monitor(number: int) -> QScreen:
     primary = QGuiApplication.primaryScreen()
     monitors = sorted(
         QGuiApplication.screens(),

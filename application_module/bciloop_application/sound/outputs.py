@@ -75,8 +75,8 @@ class Speakers:
 class SoundFiles:
     """Time in the files is time in the recording. A run without sound leaves no file."""
 
-    def __init__(self, folder: Path, volume: float) -> None:
-        self._folder, self._mixer = folder, Mixer(volume)
+    def __init__(self, folder: Path, volume: float, name: str = "sound") -> None:
+        self._folder, self._mixer, self._name = folder, Mixer(volume), name
         self._started = time.strftime("%Y%m%d-%H%M%S")
         self._writer: WavWriter | None = None
         self._messages: list[tuple[float, MidiMessage]] = []
@@ -115,7 +115,7 @@ class SoundFiles:
             return
         self._folder.mkdir(parents=True, exist_ok=True)
         for number in itertools.count(1):
-            self._path = self._folder / f"sound-{self._started}-{number}.wav"
+            self._path = self._folder / f"{self._name}-{self._started}-{number}.wav"
             try:
                 if not self._path.with_suffix(".mid").exists():
                     self._writer = WavWriter(self._path)

@@ -3,7 +3,7 @@
 import queue
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -23,7 +23,8 @@ class Moment:
 
     seconds: float
     messages: list[MidiMessage] = field(default_factory=list)
-    clips: dict[str, Array] = field(default_factory=dict)
+    clips: dict[str, Array | Callable[[], Array]] = field(default_factory=dict)
+    """By track. One that takes time to make is given as the function that makes it."""
     speech: Speech | None = None
 
 
@@ -81,8 +82,8 @@ class Player:
             self.speech_ends = moment.speech.number, moment.seconds + len(audio) / RATE + delay
         for output in self._outputs:
             output.advance(moment.seconds)
-            for track, audio in moment.clips.items():
-                output.play(track, audio)
+            for track, clip in moment.clips.items():
+                output.play(track, clip() if callable(clip) else clip)
         for message in moment.messages:
             for output in self._outputs:
                 output.send(message)

@@ -1,5 +1,6 @@
 """`bciloop train` and `bciloop evaluate`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -32,24 +33,42 @@ def train(
     rate: Rate = None,
     unit: Unit = "",
     as_json: AsJson = False,
+    earlier: Annotated[
+        Path | None,
+        typer.Option("--from", metavar="MODEL", help="Train this model further (artmap)."),
+    ] = None,
 ) -> None:
     """Train a decoder on recordings, and save the model.
 
     The decoder mu also screens channels and frequencies by r squared, and for two classes writes
-    the result as BCI2000 parameters to a .prm file beside the model.
+    the result as BCI2000 parameters to a .prm file beside the model. Of five mental tasks, artmap
+    ranks all triplets, and keeps the best as dit, dah and space.
 
     Example: bciloop train mu run1.edf run2.edf --label left=T1 --label right=T2 -o s1.model
     """
     from bciloop.formats import open_recording
+    from bciloop.labels import parse_labels
+    from bciloop.model import read_model
     from bciloop_launch.training_output import check_output, describe_model, save_screening
+    from bciloop_processing.training.fitting import fit_further
+    from bciloop_processing.training.triplets import choose_triplet
 
     check_output(output, decoder)
     recipe = _recipe(decoder, settings)
     with progress_bar("training") as progress:
         recordings = [open_recording(x, rate, unit) for x in files]
-        trials = _trials(recipe, recordings, labels, window, channels)
-        model = recipe.fit(trials, progress)
-        result = describe_model(model)
+        ranking: list[dict[str, Any]] = []
+        if earlier:
+            model = read_model(earlier)
+            if settings or window or channels or model.decoder != decoder.lower():
+                raise InputError(f"{earlier}: its decoder, settings, window and channels are fixed")
+            model = fit_further(model, recordings, parse_labels(labels or ()))
+        else:
+            recipe = _completed(recipe, recordings)
+            trials = _trials(recipe, recordings, labels, window, channels)
+            trials, ranking = choose_triplet(recipe, trials, progress)
+            model = recipe.fit(trials, progress)
+        result = describe_model(model) | ({"triplets": ranking} if ranking else {})
         if output.suffix.lower() != ".prm":
             model.save(output)
             result["model"] = str(output)
@@ -58,6 +77,7 @@ def train(
     if as_json:
         print_json(result)
         return
+    _show_triplets(ranking)
     show_model(result)
     if "screening" in result:
         show("screening, by r squared:")
@@ -105,6 +125,7 @@ def evaluate(
         if subject.lower() in map(str.lower, installed("decoder")):
             recipe = _recipe(subject, settings)
             recordings = [open_recording(x, rate, unit) for x in files]
+            recipe = _completed(recipe, recordings)
             trials = _trials(recipe, recordings, labels, window, channels)
             evaluation = cross_validate(recipe, trials, permutations, seed, jobs or -1, progress)
             detections = score_detections(recipe, trials, recordings)
@@ -142,6 +163,14 @@ def _recipe(decoder: str, settings: list[str] | None) -> "Recipe":
     return recipe
 
 
+def _completed(recipe: "Recipe", recordings: list["Recording"]) -> "Recipe":
+    """With the settings that the recordings know, where the user gives none."""
+    from bciloop.model import make_decoder
+
+    decoder, _ = make_decoder(recipe.decoder, recipe.settings, recordings[0].sampling_rate)
+    return replace(recipe, settings=decoder.default_settings(recordings) | recipe.settings)
+
+
 def _trials(
     recipe: "Recipe",
     recordings: list["Recording"],
@@ -170,6 +199,18 @@ def show_model(facts: dict[str, Any]) -> None:
     show(f"channels ({len(facts['channels'])}): {abridge(facts['channels'], 24)}")
     if facts["note"]:
         show(facts["note"])
+
+
+def _show_triplets(ranking: list[dict[str, Any]]) -> None:
+    if ranking:
+        show(
+            f"{'segments right (chance 33 %)':<44}by whole trials   within trials, as in the paper"
+        )
+    for row in ranking:
+        within = "" if row["within_trials"] is None else f"{row['within_trials']:.1%}"
+        show(f"  {', '.join(row['tasks']):<42}{row['by_whole_trials']:<18.1%}{within}")
+    if ranking:
+        show("The best of ten is lucky too: test the model on a new screening run.\n")
 
 
 def _show_detections(result: dict[str, Any]) -> None:

@@ -12,7 +12,7 @@ import matplotlib.style
 
 from bciloop import __version__
 from bciloop.errors import BciloopWarning, InputError
-from bciloop_launch.report import about, curves, health, maps, results, sonified, sources
+from bciloop_launch.report import about, attention, curves, health, maps, results, sonified, sources
 from bciloop_launch.report.markup import FIGURE_STYLE, Html, caution, element
 from bciloop_launch.report.study import Study
 
@@ -23,6 +23,7 @@ SECTIONS: dict[str, Section] = {
     "Runs": about.runs,
     "Confusion matrix": results.confusion,
     "Learning curve": results.learning_curve,
+    "Attention": attention.attention,
     "Sources": sources.sources,
     "Sonified parameters": sonified.t_tests,
     "Signal quality": health.quality,

@@ -93,8 +93,8 @@ def _ranking(model: Model, classes: Array, each: Array | None) -> Html:
     curves = [("training", learned["single_accuracy"], learned["ensemble_accuracy"])]
     if each is not None:
         single, together = each / learned["priors"], product_rule(each, learned["priors"])
-        scores = (accuracies(classes, x.argmax(axis=2)) for x in (single, together))
-        curves.append(("test", *scores))
+        alone, voting = (accuracies(classes, x.argmax(axis=2)) for x in (single, together))
+        curves.append(("test", alone, voting))
     figure, (axes,) = panels(1, 1, 3.4)
     ranks = np.arange(len(learned["filters"])) + 1
     for index, (name, alone, voting) in enumerate(curves):

@@ -8,6 +8,7 @@ from PyQt5.QtWidgets import QDockWidget, QMainWindow, QMessageBox, QScrollArea, 
 
 from bciloop.component import describe
 from bciloop.errors import RunError
+from bciloop_operator.console.answer import AnswerBar
 from bciloop_operator.console.averages import AveragesPanel
 from bciloop_operator.console.cards import ModulesPanel
 from bciloop_operator.console.control_bar import ControlBar
@@ -39,6 +40,7 @@ class ConsoleWindow(QMainWindow):
         self.plots, self.graph, self.modules = PlotTabs(feed), GraphPanel(feed), ModulesPanel(feed)
         self.signal_check, self.timing = SignalCheck(feed), TimingPanel(feed)
         self.trials, self.states, self.log = TrialsPanel(feed), StateTraces(feed), LogPanel(feed)
+        self.answers = AnswerBar(feed)
         self.averages = AveragesPanel(feed)
         self.plots.add_fixed(self.averages, "Class averages")
         self.mixer = MixerPanel(feed)
@@ -58,7 +60,7 @@ class ConsoleWindow(QMainWindow):
         feed.arrived.connect(self._on_events)
 
     def _arrange(self) -> None:
-        for bar in (self.session_bar, self.controls):
+        for bar in (self.session_bar, self.controls, self.answers):
             bar.setMovable(False)
             if toggle := bar.toggleViewAction():
                 toggle.setVisible(False)

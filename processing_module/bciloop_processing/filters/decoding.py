@@ -48,6 +48,7 @@ class ModelFilter(Filter):
     def initialize(self, signal: SignalProperties) -> None:
         model = self._model
         self._offset, self._length = model.window.samples(model.sampling_rate)
+        self._shortest = model.shortest_window
         kept = self._length + max(0, -self._offset - self._length) + signal.elements
         self._history = np.full((len(self._picked), kept), np.nan)
         self._samples = self._blocks = self._was_starting = 0
@@ -70,16 +71,16 @@ class ModelFilter(Filter):
         self._blocks += 1
         due = self.interval and self._blocks % max(1, self.interval.blocks) == 0
         if due and not (self._ends and self._ends[0] <= self._samples):
-            self._decide(self._samples)
+            self._decide(self._samples, self._shortest)
         while self._ends and self._ends[0] <= self._samples:
-            self._decisions.append(self._decide(self._ends.popleft()))
+            self._decisions.append(self._decide(self._ends.popleft(), self._length))
         states["Decision"] = self._decisions.popleft() if self._decisions else 0
         return block.with_data(self._output)
 
-    def _decide(self, end: int) -> int:
+    def _decide(self, end: int, length: int) -> int:
         """The target for the window that ends before sample `end` of the run."""
         stop = self._history.shape[1] - (self._samples - end)
-        window = self._history[:, stop - self._length : stop]
+        window = self._history[:, stop - length : stop]
         if not np.isfinite(window).all():  # it began before the run, or the device gave NaN
             return NO_DECISION
         probabilities = self._model.probabilities(window)

@@ -46,6 +46,27 @@ class Recipe:
         )  # fmt: skip
 
 
+def fit_further(
+    model: Model, recordings: Sequence[Recording], labels: Sequence[Label] = ()
+) -> Model:
+    """The model, having also learned these trials. `labels` give its classes other codes."""
+    recoded = {label.name: label for label in labels}
+    if unknown := recoded.keys() - {label.name for label in model.labels}:
+        raise InputError(f"--label: the model has no class {abridge(sorted(unknown))}")
+    for recording in recordings:
+        model.require_rate(recording.sampling_rate, str(recording.path))
+    wanted = [recoded.get(label.name, label) for label in model.labels]
+    trials = training_trials(recordings, wanted, model.window, model.channels)
+    decoder = make_decoder(model.decoder, model.settings, model.sampling_rate)[0]
+    before = model.training
+    training = before | {
+        "files": [*before["files"], *(path.name for path in trials.files)],
+        "trials": (trials.counts + before["trials"]).tolist(),
+        "fingerprints": [*before["fingerprints"], *filter(None, trials.fingerprints.tolist())],
+    }
+    return replace(model, learned=decoder.fit_further(model.learned, trials), training=training)
+
+
 def training_trials(
     recordings: Sequence[Recording],
     labels: Sequence[Label] = (),

@@ -1,12 +1,10 @@
 """What all devices share: whole blocks out of chunks of any length, with gaps and markers."""
 
 import bisect
-import importlib
-from typing import Any
 
 import numpy as np
 
-from bciloop import InputError, Source, States
+from bciloop import Source, States
 from bciloop.signals import Array
 
 POLL_SECONDS = 0.005
@@ -80,11 +78,3 @@ class Device(Source):
             place = max(free, sample - self._delivered + self.block_size)
             codes[place], free = code, place + 1
         return codes
-
-
-def import_driver(module: str, advice: str) -> Any:
-    """Some libraries raise anything at all on import when their driver is missing."""
-    try:
-        return importlib.import_module(module)
-    except Exception as error:
-        raise InputError(f"{module} cannot be loaded: {advice}") from error

@@ -73,3 +73,22 @@ class RecordedAnswers:
             count, name = len(self._unused[index]), self._trials.names[index]
             warn(f"all {count} recorded trials of {name} have been played, and are now reused")
         return np.asarray(self._trials.data[self._unused[index].pop()])
+
+
+class RecordedStream(RecordedAnswers):
+    """For self-paced tasks: trials of the wanted class, one after another, each about its own mean.
+
+    With no target, the last class is played, which for Morse code is the space.
+    """
+
+    _playing = -1
+
+    def next(self, samples: int, states: States) -> Array:
+        index = self._classes.get(states.get("TargetCode"), len(self._classes) - 1)
+        if index != self._playing:
+            self._playing, self._coming = index, self._rest[:, :0]
+        while self._coming.shape[1] < samples:
+            trial = self._draw(index)
+            self._coming = np.hstack((self._coming, trial - trial.mean(axis=1, keepdims=True)))
+        played, self._coming = self._coming[:, :samples], self._coming[:, samples:]
+        return np.asarray(played)

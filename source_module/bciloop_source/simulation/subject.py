@@ -1,5 +1,7 @@
 """The source that stands in for a person and an amplifier."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from bciloop import Parameter, Source, States
@@ -46,6 +48,8 @@ class SimulatedSubject(Source):
         "RecordedLabels", [], doc="its classes as NAME=CODE; empty for the model's or the file's"
     )
 
+    recorded: ClassVar[type[RecordedAnswers]] = RecordedAnswers
+
     def preflight(self) -> None:
         if self.file:
             self._load_trials()
@@ -72,7 +76,7 @@ class SimulatedSubject(Source):
         self._activities: list[Activity]
         self._coupling: Coupling | None = None
         if self.file:
-            self._activities = [RecordedAnswers(self._trials, self.rng)]
+            self._activities = [self.recorded(self._trials, self.rng)]
         else:
             self._simulate()
 
@@ -84,8 +88,7 @@ class SimulatedSubject(Source):
             Alpha(head, self.rhythm, rate, rng),
             Blinks(head, self.blink, self.blink_rate, rate, rng),
             LineNoise(self.channels, self.line, self.line_frequency / rate, rng),
-            MotorRhythms(head, self.rhythm, self.skill, steering, rate, rng),
-            EvokedResponse(head, self.p300, self.skill, rate, rng),
+            *self.responses(head),
         ]
         slow = self.scp * self.skill * head.pattern("Cz", 0.6) + self.gaze * head.eye_pattern()
         if slow.any():
@@ -95,6 +98,14 @@ class SimulatedSubject(Source):
             self._activities.append(Spikes(pattern, self.spike_rate, rate, rng))
         if self.time_constant:
             self._coupling = Coupling(self.channels, self.time_constant * rate)
+
+    def responses(self, head: Head) -> list[Activity]:
+        """The activity that depends on the task."""
+        rate, steering = self.sampling_rate, Steering(self.setup.parameters)
+        return [
+            MotorRhythms(head, self.rhythm, self.skill, steering, rate, self.rng),
+            EvokedResponse(head, self.p300, self.skill, rate, self.rng),
+        ]
 
     def read(self, states: States) -> Array:
         microvolts = np.asarray(sum(x.next(self.block_size, states) for x in self._activities))

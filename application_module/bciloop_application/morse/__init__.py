@@ -1,0 +1,1 @@
+"""Morse code by mental tasks."""

@@ -1,0 +1,1 @@
+"""Tasks whose stimuli are tagged by frequency."""

@@ -1,0 +1,113 @@
+"""Palaniappan and Raveendran: mental tasks from half-second spectra, by Fuzzy ARTMAP."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from bciloop import InputError, Parameter
+from bciloop.decoder import Decoder, Learned
+from bciloop.labels import Label, Window
+from bciloop.recording import Recording
+from bciloop.signals import Array, canonical_channel
+from bciloop.system import MENTAL_TASKS
+from bciloop.trials import Trials
+from bciloop_processing.decoders import fuzzy_artmap
+from bciloop_processing.decoders.wiener_khintchine import wiener_khintchine
+
+_PAPERS_CHANNELS = ("c3", "c4", "p3", "p4", "o1", "o2")
+_FLOOR = 1e-12
+
+
+class ArtmapDecoder(Decoder):
+    """Mental tasks, from Wiener-Khintchine spectra. Segments and orderings vote."""
+
+    segment = Parameter("SegmentSeconds", 0.5, low=0.05, high=60, doc="signal in each spectrum")
+    top = Parameter(
+        "TopFrequency", "50Hz", low=1, high=1000, doc="spectra run from 0 to this, in steps of 1 Hz"
+    )
+    vigilance = Parameter("Vigilance", 0.0, low=0, high=1, doc="the baseline of match tracking")
+    voters = Parameter(
+        "Orderings", 10, low=1, high=100, doc="networks, each trained in its own order"
+    )
+    ranks = Parameter("ChooseTriplet", True, doc="of five classes, `train` keeps the best three")
+    subject = Parameter("Subject", 1, low=1, doc="whose trials to take from Keirn and Aunon's file")
+
+    def default_trials(self, recordings: Sequence[Recording]) -> tuple[list[Label], Window | None]:
+        events = [event for recording in recordings for event in recording.events]
+        codes = {event.code for event in events}
+        screened = {name: f"MentalTask:{n}" for n, name in enumerate(MENTAL_TASKS, 1)}
+        labels = [Label(name, (code,)) for name, code in screened.items() if code in codes]
+        if labels:
+            length = np.median([x.duration for x in events if x.code in screened.values()])
+            return labels, Window(0, float(length) / recordings[0].sampling_rate)
+        own = sorted(code for code in codes if code.startswith(f"S{self.subject}/"))
+        return [Label(code.partition("/")[2], (code,)) for code in own], None
+
+    def choose_channels(self, names: list[str]) -> list[str]:
+        papers = [name for name in names if canonical_channel(name) in _PAPERS_CHANNELS]
+        brain = [name for name in names if not re.search("AUX|E[OMC]G", name.upper())]
+        return papers if len(papers) == len(_PAPERS_CHANNELS) else brain or names
+
+    def shortest_window(self) -> int:
+        return max(2, round(float(self.segment) * self.sampling_rate))
+
+    def features(self, windows: Array, are_spectra: bool = False) -> Array:
+        """Windows x segments x features: the channels' log spectra, one after the other.
+
+        Segments are counted from the window's end, which online is the newest signal.
+        """
+        length = min(self.shortest_window(), windows.shape[2])
+        whole = windows[:, :, windows.shape[2] % length :].astype(float)
+        segments = whole.reshape(*windows.shape[:2], -1, length).swapaxes(1, 2)
+        if are_spectra:
+            power = segments.mean(axis=3)
+        elif length < 8:
+            raise InputError(f"SegmentSeconds: expected 8 samples or more, got {length}")
+        else:
+            frequencies = np.arange(min(self.top, self.sampling_rate / 2) + 0.5)
+            power = wiener_khintchine(segments, frequencies, self.sampling_rate)
+        return np.asarray(np.log(np.maximum(power, _FLOOR)).reshape(*segments.shape[:2], -1))
+
+    def fit(self, trials: Trials) -> Learned:
+        are_spectra = all(name.endswith("Hz") for name in trials.channels)
+        features = self.features(trials.data, are_spectra)
+        return self.fit_features(features, trials.classes, len(trials.labels)) | {
+            "are_spectra": are_spectra
+        }
+
+    def fit_features(self, features: Array, classes: Array, count: int) -> Learned:
+        low, high = features.min(axis=(0, 1)), features.max(axis=(0, 1))
+        empty = {
+            "low": low,
+            "span": high - low + _FLOOR,
+            "count": count,
+            "networks": [None] * self.voters,
+        }
+        return self._learn(empty, features, classes)
+
+    def fit_further(self, learned: Learned, trials: Trials) -> Learned:
+        return self._learn(
+            learned, self.features(trials.data, learned["are_spectra"]), trials.classes
+        )
+
+    def predict(self, learned: Learned, windows: Array) -> Array:
+        features = self.features(windows, learned["are_spectra"])
+        return np.asarray(self.segment_votes(learned, features).mean(axis=1))
+
+    def segment_votes(self, learned: Learned, features: Array) -> Array:
+        """Windows x segments x classes."""
+        shares = fuzzy_artmap.votes(
+            learned["networks"], _scaled(learned, features), learned["count"]
+        )
+        return shares.reshape(*features.shape[:2], -1)
+
+    def _learn(self, learned: Learned, features: Array, classes: Array) -> Learned:
+        inputs, wanted = _scaled(learned, features), classes.repeat(features.shape[1])
+        networks = fuzzy_artmap.learn_orderings(learned["networks"], inputs, wanted, self.vigilance)
+        return learned | {"networks": networks}
+
+
+def _scaled(learned: Learned, features: Array) -> Array:
+    flat = features.reshape(-1, features.shape[2])
+    return np.asarray(np.clip((flat - learned["low"]) / learned["span"], 0, 1))

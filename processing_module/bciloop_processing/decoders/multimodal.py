@@ -1,0 +1,115 @@
+"""Maye et al. (2011): attention to a flicker or to either finger, from their tagged responses."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import signal
+
+from bciloop import InputError, Parameter
+from bciloop.decoder import Decoder, Learned
+from bciloop.labels import Label, Window
+from bciloop.recording import Recording
+from bciloop.signals import Array
+from bciloop.streams import STREAM_PARAMETERS, stream_names
+from bciloop.trials import Trials, match_channels
+from bciloop_processing.decoders.features import log_band_power
+from bciloop_processing.decoders.linear import class_probabilities
+
+MU_BAND = (8, 14.01)
+
+
+def common_average(windows: Array) -> Array:
+    return np.asarray(windows - windows.mean(axis=1, keepdims=True))
+
+
+def tagged_amplitudes(windows: Array, frequencies: Sequence[float] | Array, rate: float) -> Array:
+    """Windows x channels x frequencies, in the signal's unit, at exactly those frequencies."""
+    taper = signal.windows.tukey(windows.shape[2], 0.2)
+    waves = np.exp(-2j * np.pi * np.outer(np.arange(len(taper)), frequencies) / rate)
+    centred = windows - windows.mean(axis=2, keepdims=True)
+    return np.asarray(np.abs((centred * taper) @ waves) * 2 / max(1, taper.sum()))
+
+
+def r_squared(values: Array, classes: Array) -> Array:
+    """The share of each feature's variance that the classes explain; trials are the first axis."""
+    centred = values - values.mean(axis=0)
+    between = sum(
+        centred[classes == k].sum(axis=0) ** 2 / (classes == k).sum() for k in np.unique(classes)
+    )
+    return np.asarray(between / np.maximum((centred**2).sum(axis=0), 1e-300))
+
+
+class MultimodalDecoder(Decoder):
+    """Attention to frequency-tagged streams: their amplitudes, and mu power, in a linear SVM."""
+
+    frequencies = Parameter(
+        "Frequencies",
+        ["4.3Hz", "26Hz", "32Hz"],
+        low=0.1,
+        doc="the tags; by default the recording's",
+    )
+    electrodes = Parameter("Electrodes", 2, low=1, high=64, doc="kept for each tag, by r squared")
+    mu_channels = Parameter(
+        "MuChannels", ["C3", "C4"], doc="for power from 8 to 14 Hz; may be empty"
+    )
+    cost = Parameter("SvmCost", 0.3, low=1e-6, doc="the SVM's C")
+
+    def default_settings(self, recordings: Sequence[Recording]) -> dict[str, Any]:
+        tags = [
+            x for name in STREAM_PARAMETERS for x in recordings[0].parameters.text(name).split()
+        ]
+        return {"Frequencies": tags} if tags else {}
+
+    def default_trials(self, recordings: Sequence[Recording]) -> tuple[list[Label], Window | None]:
+        first = recordings[0]
+        lengths = [x.duration for x in first.events if x.code.startswith("Attended:")]
+        if not (lengths and "TactileFrequencies" in first.parameters):
+            return [], None
+        names = stream_names(*(len(first.parameters.text(x).split()) for x in STREAM_PARAMETERS))
+        labels = [Label(name, (f"Attended:{code}",)) for code, name in enumerate(names, 1)]
+        return labels, Window(0, float(np.median(lengths)) / first.sampling_rate)
+
+    def fit(self, trials: Trials) -> Learned:
+        from sklearn.svm import SVC
+
+        if not self.frequencies or max(self.frequencies) >= self.sampling_rate / 2:
+            raise InputError(
+                f"Frequencies: expected one or more, below {self.sampling_rate / 2:g} Hz"
+            )
+        mu = np.array(
+            match_channels(self.mu_channels, trials.channels, "MuChannels: the signal"), int
+        )
+        windows = common_average(trials.data.astype(float))
+        scores = r_squared(
+            tagged_amplitudes(windows, self.frequencies, self.sampling_rate), trials.classes
+        )
+        chosen = np.argsort(-scores, axis=0)[: self.electrodes]
+        features = self._features(windows, chosen, mu)
+        centre, spread = features.mean(axis=0), features.std(axis=0) + 1e-300
+        machines = [
+            SVC(kernel="linear", C=self.cost, class_weight="balanced").fit(
+                (features - centre) / spread, trials.classes == k
+            )
+            for k in range(len(trials.labels))
+        ]
+        weights = np.array([machine.coef_[0] for machine in machines]) / spread
+        bias = np.array([machine.intercept_[0] for machine in machines]) - weights @ centre
+        places = (
+            f"{hz:g} Hz at {trials.channels[best]}"
+            for hz, best in zip(self.frequencies, chosen[0], strict=True)
+        )
+        note = "highest r squared: " + ", ".join(places)
+        return {"chosen": chosen, "mu": mu, "weights": weights, "bias": bias, "note": note}
+
+    def predict(self, learned: Learned, windows: Array) -> Array:
+        """A softmax of the margins: it ranks the classes, but is no calibrated probability."""
+        features = self._features(common_average(windows), learned["chosen"], learned["mu"])
+        return class_probabilities(learned, features)
+
+    def _features(self, windows: Array, chosen: Array, mu: Array) -> Array:
+        amplitudes = tagged_amplitudes(windows, self.frequencies, self.sampling_rate)
+        tagged = np.take_along_axis(amplitudes, chosen[None], axis=1).reshape(len(windows), -1)
+        if not len(mu):
+            return tagged
+        return np.hstack([tagged, log_band_power(windows[:, mu], MU_BAND, self.sampling_rate)])

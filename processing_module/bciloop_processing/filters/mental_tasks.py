@@ -1,0 +1,30 @@
+"""The processing of the preset morse."""
+
+from importlib.resources import files
+
+from bciloop import Parameter
+from bciloop.errors import warn
+from bciloop.model import MODEL_PARAMETER, Model
+from bciloop_processing.filters.decoding import ModelFilter
+
+BUILT_IN = files("bciloop_processing.decoders") / "simulated_tasks.model"
+
+
+class MentalTasks(ModelFilter):
+    """Put out a model's probabilities twice a second. The default knows the simulated subject."""
+
+    text = Parameter(
+        MODEL_PARAMETER,
+        "auto",
+        kind=str,
+        hints=("noedit",),
+        doc="the model, as text; auto for the built-in one",
+    )
+    interval = Parameter("DecoderInterval", "0.5s", low=0, doc="time between updates of the output")
+
+    def check(self) -> None:
+        if not self.text:
+            warn("the built-in model knows only the simulated subject: screen, and give --model")
+            self.text = Model.from_bytes(BUILT_IN.read_bytes()).to_text()
+            self.store(MODEL_PARAMETER, self.text)
+        super().check()

@@ -1,0 +1,16 @@
+"""Loading a device's library, which may be missing, or lack its driver."""
+
+import importlib
+from typing import Any
+
+from bciloop.errors import InputError
+
+NIDAQMX_ADVICE = "pip install nidaqmx, install NI-DAQmx from ni.com, and plug in the board"
+
+
+def import_driver(module: str, advice: str) -> Any:
+    """Some libraries raise anything at all on import when their driver is missing."""
+    try:
+        return importlib.import_module(module)
+    except Exception as error:
+        raise InputError(f"{module} cannot be loaded: {advice}") from error

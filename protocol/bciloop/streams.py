@@ -1,0 +1,12 @@
+"""The frequency-tagged streams of the multimodal experiment, in the order of their targets."""
+
+STREAM_PARAMETERS = ("VisualFrequencies", "TactileFrequencies", "AuditoryFrequencies")
+
+
+def stream_names(visual: int, tactile: int, auditory: int) -> list[str]:
+    """From how many there are of each: V, TL, TR; or V1, V2, TL, TR, A."""
+
+    def numbered(letter: str, count: int) -> list[str]:
+        return [letter] if count == 1 else [f"{letter}{n}" for n in range(1, count + 1)]
+
+    return [*numbered("V", visual), *("TL", "TR")[:tactile], *numbered("A", auditory)]
