@@ -40,6 +40,9 @@ def install(extra: str) -> None:
         command += ["--constraint", CONSTRAINTS.name]
     if subprocess.call([*command, "--editable", f".[{extra}]"], cwd=ROOT, stdout=sys.stderr):
         sys.exit("The installation failed; pip's message is above.")
+    if extra == "dev":  # a FieldTrip buffer for the tests, kept apart and without its dependencies
+        peers = ["--no-deps", "--upgrade", "--target", str(ENVIRONMENT / "peers"), "eegsynth"]
+        subprocess.call([*command, *peers], cwd=ROOT, stdout=sys.stderr)
     (ENVIRONMENT / f"installed-{extra}-{digest}").touch()
 
 

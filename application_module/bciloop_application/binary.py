@@ -161,6 +161,8 @@ class BinaryTask(TrialTask):
             yield
             self.feed_back(self.control, self.states)
             blocks += 1
+            if self.interrupted:
+                break
         if "Decision" not in self.states:
             answer = self.outcome_at_the_end()
         else:
@@ -170,7 +172,7 @@ class BinaryTask(TrialTask):
                 if self.decision:
                     break
             answer = self.decision % NO_DECISION
-        self._void |= answer not in (UP, DOWN)
+        self._void |= self.interrupted or answer not in (UP, DOWN)
         return answer
 
     def start_feedback(self) -> None:

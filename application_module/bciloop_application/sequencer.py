@@ -198,6 +198,9 @@ class TrialTask(Application):
                 self.start_feedback()
             if self.phase == "feedback":
                 self.feed_back(self.control, states)
+            if self.interrupted:  # processing forgets these trials too
+                waiting.clear()
+                self.phase, self.interrupted = "pause", False
             decision, self._decision = self._decision, 0
             if decision and waiting:
                 target = waiting.popleft()
@@ -218,6 +221,9 @@ class TrialTask(Application):
             if self._cue_blocks and not feedback:
                 self._last_cue_blocks, self._cue_blocks = self._cue_blocks, 0
             self._cue_blocks += bool(feedback)
+            if self.interrupted and self.phase in ("target", "feedback"):
+                self.phase = "result"
+            self.interrupted = False
             if self.phase == "feedback" and (target != self.target or not feedback):
                 self.phase, self.result = "result", self.outcome_at_the_end()
                 self.report_trial(self.target, self.result)
@@ -279,6 +285,8 @@ class FeedbackTask(TrialTask):
     def _await_hit(self) -> Generator[None, None, int]:
         for _ in range(self.max_feedback_blocks + 1):
             yield
+            if self.interrupted:
+                return NO_DECISION
             if result := self.feed_back(self.control, self.states):
                 break
         return result
@@ -287,5 +295,5 @@ class FeedbackTask(TrialTask):
         while True:
             yield
             self.feed_back(self.control, self.states)
-            if self.decision:
-                return self.decision
+            if self.decision or self.interrupted:
+                return NO_DECISION if self.interrupted else self.decision

@@ -30,7 +30,7 @@ class Task:
     def __init__(self, loaded: LoadedPart, setup: Setup, control: SignalProperties | None) -> None:
         self._setup = setup
         self._sees_outages = "Outage" in setup.layout and "Restarted" in setup.layout
-        self._hold = NO_OPERATOR * (setup.parameters.text("HoldWithoutOperator") == "1")
+        self._hold = setup.interruptions & NO_OPERATOR
         self.held = False
         """Whether the last block left the task where it was, for want of an operator."""
         self.model: Application

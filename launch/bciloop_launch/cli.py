@@ -13,7 +13,9 @@ from bciloop.errors import InputError, RunError
 from bciloop_launch import output
 from bciloop_launch.commands import (
     convert,
+    doctor,
     info,
+    keys,
     listing,
     modules,
     operator,
@@ -46,6 +48,8 @@ app.command()(training.evaluate)
 app.command()(report.report)
 app.command()(convert.convert)
 app.command()(sonify.sonify)
+app.command()(keys.keys)
+app.command()(doctor.doctor)
 
 
 def _show_version(wanted: bool) -> None:

@@ -91,6 +91,9 @@ def _send_model(model: Model, operator: Operator) -> None:
         values["Frequencies"] = [by_target.get(n, 0) for n in range(1, max(by_target) + 1)]
     if "MorseEvidence" in declared:  # self-paced, so a played file brings no trials
         del values["PlaybackStates"], values["PlaybackLabels"]
+        # A new task shows only once it fills the window, and the pause must not end meanwhile.
+        pause = 1.5 + 2 * model.shortest_window / model.sampling_rate
+        values |= {"LetterPause": f"{pause:g}s", "WordPause": f"{2.4 * pause:g}s"}
     if {"SpikeThreshold", "CommandThreshold"} & set(declared):  # it scans, and needs no trials
         values = {MODEL_PARAMETER: values[MODEL_PARAMETER]}
     for name in values.keys() & set(declared):

@@ -23,7 +23,10 @@ _MAX_CHILDREN = 32
 class ProcessLauncher:
     """The operator's Launcher. What it starts ends with `close`."""
 
-    def __init__(self, operator: Operator, conductor: Conductor, headless: bool) -> None:
+    def __init__(
+        self, operator: Operator, conductor: Conductor, headless: bool, insecure: bool = False
+    ) -> None:
+        self._insecure = insecure
         self._operator, self._conductor, self._headless = operator, conductor, headless
         self._modules: list[subprocess.Popen[bytes]] = []
         self._programs: list[subprocess.Popen[bytes]] = []
@@ -85,6 +88,7 @@ class ProcessLauncher:
             self._operator.address.replace("0.0.0.0", "127.0.0.1"),
         ]
         arguments += [f"--set={setting}" for setting in settings]
+        arguments += ["--insecure"] * self._insecure
         arguments += ["--headless"] * (self._headless and role is Role.APPLICATION)
         module = spawn([*arguments, "--", name])
         assert module.stdin

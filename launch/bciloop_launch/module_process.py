@@ -4,11 +4,14 @@ import gc
 import os
 import sys
 import threading
-from dataclasses import dataclass
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from bciloop.addresses import is_loopback
+from bciloop.addresses import DEFAULT_OPERATOR, is_loopback, split_address
+from bciloop.bci2000.bridge import Bridge
+from bciloop.bci2000.tcp import require_trust
 from bciloop.errors import InputError
 from bciloop.links import Transport
 from bciloop.local_transport import LocalNetwork, LocalTransport
@@ -37,12 +40,17 @@ class Launch:
     play: Path | None = None
     out: Path | None = None
     headless: bool = False
+    bci2000: bool = False
 
 
 def serve(launch: Launch) -> None:
     windowed = _has_window(launch)
     in_terminal = not (windowed or launch.supervised) and sys.stderr.isatty()
-    module = build_module(launch, ZmqTransport(launch.insecure), in_terminal)
+    bridge = None
+    if launch.bci2000:
+        launch, bridge = _bridge(launch)
+    transport = LocalTransport(bridge.network) if bridge else ZmqTransport(launch.insecure)
+    module = build_module(launch, transport, in_terminal)
     module.on_armed = _settle_garbage
     signalled = threading.Event()
     on_interrupt(partial(_leave, module, signalled))
@@ -50,16 +58,25 @@ def serve(launch: Launch) -> None:
         _follow_parent(module)
     else:
         say(f"{launch.role.word} module: using the operator at {launch.operator}")
-    if windowed:
-        from bciloop_application.screen.desktop import run_with_window
+    with bridge or nullcontext():
+        if windowed:
+            from bciloop_application.screen.desktop import run_with_window
 
-        run_with_window(module.run)
-    else:
-        module.run()
+            run_with_window(module.run)
+        else:
+            module.run()
     if module.refusal:
         raise InputError(f"the operator refused this {launch.role.word} module: {module.refusal}")
     if launch.supervised and signalled.is_set():
         sys.exit(1)  # not at the supervisor's wish, so it starts another
+
+
+def _bridge(launch: Launch) -> tuple[Launch, Bridge]:
+    if launch.operator == DEFAULT_OPERATOR:  # each of BCI2000's modules has a port of its own
+        host, port = split_address(DEFAULT_OPERATOR)
+        launch = replace(launch, operator=f"{host}:{port + launch.role.position}")
+    require_trust(launch.operator, launch.insecure)
+    return launch, Bridge(launch.role, launch.operator)
 
 
 def _follow_parent(module: Module) -> None:

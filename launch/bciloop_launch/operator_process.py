@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bciloop.addresses import is_loopback
+from bciloop.addresses import is_loopback, split_address
+from bciloop.bci2000.tcp import require_trust
 from bciloop.errors import InputError, RunError
 from bciloop.system import Role
 from bciloop.zmq_transport import ZmqTransport
@@ -18,6 +19,7 @@ from bciloop_launch.launcher import ProcessLauncher
 from bciloop_launch.output import print_json, say
 from bciloop_launch.processes import on_interrupt, read_lines
 from bciloop_launch.progress import TerminalReport
+from bciloop_operator.bci2000.gateway import Gateway
 from bciloop_operator.events import Event, PreflightError, SystemState
 from bciloop_operator.operator import CAN_START, Operator
 
@@ -36,6 +38,7 @@ class Mode:
     script_arguments: list[str]
     resumed: bool = False
     """Whether an operator before this one has died."""
+    bci2000: bool = False
 
 
 def operate(plan: Plan, mode: Mode) -> dict[str, Any]:
@@ -57,19 +60,29 @@ def operate(plan: Plan, mode: Mode) -> dict[str, Any]:
 class _OperatorProcess:
     def __init__(self, plan: Plan, mode: Mode, stack: ExitStack) -> None:
         self._mode, self._stack, self._next_look = mode, stack, 0.0
-        self.operator = Operator(ZmqTransport(mode.insecure), mode.listen)
+        if mode.bci2000:
+            require_trust(mode.listen, mode.insecure)
+        # BCI2000's modules get the ports that were asked for, and ours are put through.
+        own = f"{split_address(mode.listen)[0]}:0" if mode.bci2000 else mode.listen
+        self.operator = Operator(ZmqTransport(mode.insecure), own)
         self._conductor = conductor = Conductor(self.operator, plan)
-        self._launcher = ProcessLauncher(self.operator, conductor, mode.headless)
+        self._launcher = ProcessLauncher(self.operator, conductor, mode.headless, mode.insecure)
         self._on_window: Callable[[str, str], None] | None = None
         self.missed_runs: list[dict[str, Any]] = []
         stack.callback(self._launcher.close)
+        gateways = stack.enter_context(ExitStack())
         stack.callback(self.operator.quit)
+        addresses = [self.operator.address]
+        if mode.bci2000:
+            addresses = gateways.enter_context(
+                Gateway(self.operator, mode.listen, mode.insecure)
+            ).addresses
         on_interrupt(self._quit)
         if mode.supervised:
             print_json({"address": self.operator.address})
             self.operator.subscribe(self._name_hung_modules)
         else:
-            say(f"waiting for modules at {self.operator.address}")
+            say(f"waiting for modules at {', '.join(addresses)}")
         self.windows = not mode.headless and not why_no_windows()
         if not (mode.headless or self.windows):
             say(f"no windows, since {why_no_windows()}; using the terminal")

@@ -64,8 +64,8 @@ class Replay:
         tasks = [
             self._locate(x, files) for x in recorded_parts(self.parameters, Role.APPLICATION)[:1]
         ]
-        if not tasks:
-            raise InputError(f"{recording.path}: does not name its application")
+        if not tasks or f"{Role.PROCESSING}Parts" not in self.parameters:
+            raise InputError(f"{recording.path}: was made with a module that is not bciloop's")
         self._conditioning_parts = Parts(CONDITIONING)
         self._filter_parts = load_filters(filters)
         self._task_parts = Parts(

@@ -79,6 +79,11 @@ class Operator:
             return list({x.name.lower(): layout.get(x.name, x) for x in declared}.values())
 
     @property
+    def added_states(self) -> list[State]:
+        """Those that no module has declared."""
+        return list(self._settings.added_states.values())
+
+    @property
     def latest(self) -> BlockResult | None:
         return self._board.latest
 

@@ -96,7 +96,7 @@ class Recovery:
             ready = slot.configured and following and following.configured
             if ready and following and slot.next_address != following.address:
                 slot.next_address = following.address
-                board.send(slot, m.Extension("next", address=following.address))
+                board.send(slot, m.Extension("next", addresses=following.ring_addresses))
 
     def on_rejoined(self, slot: Slot) -> None:
         board = self._board

@@ -58,6 +58,8 @@ class Slot:
     last_summary: dict[str, Any] = field(default_factory=dict)
     handover: dict[str, Any] = field(default_factory=dict)
     """Both as of its hello."""
+    addresses: list[str] = field(default_factory=list)
+    """Where its ring link listens, if its PC has several cards."""
     next_address: str = ""
     asked_for_parts: bool = False
     rejoining: bool = False
@@ -79,6 +81,7 @@ class Slot:
             rewired=bool(optional("rewired")),
             last_summary=dict(optional("summary", {})),
             handover=dict(optional("handover", {})),
+            addresses=list(map(str, optional("addresses", ()))),
         )
 
     def news(self, parameters: ParameterSet) -> list[m.Message]:
@@ -103,7 +106,7 @@ class Slot:
             "NextModuleAddress", cells=(following.address,), section=("System",)
         )
         return [
-            m.Extension("configure", configuration=number),
+            m.Extension("configure", configuration=number, addresses=following.ring_addresses),
             m.ParameterMessage(address),
             *self.news(parameters),
             m.Command("EndOfParameter"),
@@ -115,6 +118,10 @@ class Slot:
     @property
     def parts(self) -> list[Part]:
         return recorded_parts(self.parameters, self.role)
+
+    @property
+    def ring_addresses(self) -> list[str]:
+        return self.addresses or [self.address]
 
     @property
     def address(self) -> str:

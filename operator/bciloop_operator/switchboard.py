@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 from bciloop import State, system
 from bciloop import messages as m
+from bciloop.addresses import is_loopback
 from bciloop.component import Problem, describe
 from bciloop.errors import ProtocolError
 from bciloop.framing import decode, encode
@@ -41,6 +42,7 @@ class Switchboard:
         self._transport = transport
         self._hub = transport.serve_control(address)
         self.address = self._hub.address
+        self._on_network = not is_loopback(self.address)
         self.changed = threading.Condition()
         self.state = SystemState.STARTUP
         self.slots: dict[Role, Slot] = {}
@@ -61,6 +63,7 @@ class Switchboard:
         self._frames: dict[bytes, int] = {}
         self._frames_since = 0.0
         self._complaints = Throttle(_MAX_COMPLAINTS_A_SECOND)
+        self._refusals = Throttle(1, 10)
         self._source_due: float | None = None
         self._finish_by: float | None = None
         self._closing = False
@@ -171,6 +174,8 @@ class Switchboard:
 
     def _ping(self) -> None:
         """Sending fails if the link is closed."""
+        if getattr(self._hub, "failed_handshakes", int)() and self._refusals.allows():
+            self.log("warning", "turned away a peer whose key or encryption differs from ours")
         for slot in self.slots.values():
             if not slot.unsent:
                 slot.unsent.append(m.Extension("heartbeat", time_ns=time.time_ns()).encode())
@@ -242,8 +247,13 @@ class Switchboard:
         first = messages[0] if messages else None
         if isinstance(first, m.Extension) and first.kind == "hello":
             slot = self._admit(peer, first)
+        elif isinstance(first, m.Extension) and first.kind == "listen":
+            self._send_to_stranger(peer, m.Extension("heartbeat"))
+            source = self.slots.get(Role.SOURCE)
+            if source and first.fields.get("address") and not source.unsent:
+                self.send(source, first)
         elif slot is None and self.state not in (SystemState.IDLE, SystemState.UNAVAILABLE):
-            self._send_to_stranger(peer, m.Extension("publish"))
+            self._send_to_stranger(peer, m.Extension("publish", network=self._on_network))
         if slot is not None:
             slot.last_heard = time.monotonic()
             for position, message in enumerate(messages):
@@ -269,7 +279,8 @@ class Switchboard:
         reason = ""
         if hello["version"] != system.EXTENSION_VERSION:
             reason = (
-                f"it speaks version {hello['version']}, the operator {system.EXTENSION_VERSION}"
+                f"it speaks version {hello['version']}, the operator {system.EXTENSION_VERSION}:"
+                " install the same bciloop on both PCs"
             )
         elif holder and not same_link and not _gives_way(holder, hello):
             reason = f"the {role.word} slot is taken by process {holder.pid} on {holder.host}"

@@ -1,5 +1,7 @@
 """The soft-wired filter graph: each filter takes the output of any earlier one."""
 
+import numpy as np
+
 from bciloop.component import Setup
 from bciloop.errors import InputError, abridge, quote
 from bciloop.filter import Filter, apply_filter
@@ -11,6 +13,7 @@ from bciloop.states import States
 from bciloop.system import INPUT_LABEL, Role
 
 _MEMORY = f"{Role.PROCESSING}Memory"
+_POISONED_SECONDS = 5.0  # longer than a window takes to clear itself
 OUTPUT_PARAMETER = "ControlSignalFrom"
 
 
@@ -36,7 +39,9 @@ class FilterGraph:
     """
 
     def __init__(self, parts: Parts, setup: Setup, signal: SignalProperties | None) -> None:
-        self._setup = setup
+        self._setup, self._parts = setup, parts
+        self._poisoned: list[int] = []
+        """For each filter, the blocks for which it has put out NaN of its own."""
         self.labels = [INPUT_LABEL, *(loaded.part.name for loaded in parts)]
         positions = {label.lower(): position for position, label in enumerate(self.labels)}
         shapes = [signal]
@@ -66,7 +71,23 @@ class FilterGraph:
         self.signals = signals = [block]
         for stage, source, output in self._steps:
             signals.append(apply_filter(stage, output, signals[source], states))
+        if self._steps and (self._poisoned or not np.isfinite(block.data).all()):
+            self._renew_poisoned()
         return signals[self._output]
+
+    def _renew_poisoned(self) -> None:
+        """Once a device has given NaN, a filter that keeps making it from numbers starts anew."""
+        self._poisoned = self._poisoned or [0] * len(self._steps)
+        finite = [np.isfinite(signal.data).all() for signal in self.signals]
+        patience = _POISONED_SECONDS * self._setup.sampling_rate / self._setup.block_size
+        for index, (_, source, output) in enumerate(self._steps):
+            stuck = finite[source] and not finite[index + 1]
+            self._poisoned[index] = self._poisoned[index] + 1 if stuck else 0
+            if self._poisoned[index] > patience:
+                stage, bound = self._parts.loaded[index].create(self._setup)
+                stage.prepare(self.signals[source].properties, bound)
+                restore_memory(self._setup, _MEMORY, [stage])
+                self._steps[index], self._poisoned[index] = (stage, source, output), 0
 
     def stop_run(self) -> None:
         for stage in self._filters:

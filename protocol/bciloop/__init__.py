@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from bciloop.expressions import Expression
     from bciloop.filter import Filter
     from bciloop.formats import open_recording
+    from bciloop.listener import Listener
     from bciloop.prm import read_prm
     from bciloop.scene import Scene
     from bciloop.signals import Signal, SignalProperties
@@ -26,6 +27,7 @@ __all__ = [
     "Expression",
     "Filter",
     "InputError",
+    "Listener",
     "Matrix",
     "Parameter",
     "Scene",
@@ -46,6 +48,7 @@ _HOMES = {
     "Expression": "expressions",
     "Filter": "filter",
     "InputError": "errors",
+    "Listener": "listener",
     "Matrix": "declarations",
     "Parameter": "declarations",
     "Scene": "scene",

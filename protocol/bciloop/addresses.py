@@ -2,10 +2,14 @@
 
 import ipaddress
 import socket
+import sys
+from contextlib import suppress
 
 from bciloop.errors import InputError, quote
 
 DEFAULT_OPERATOR = "127.0.0.1:4000"
+_ADDRESS_OF_CARD = 0x8915  # SIOCGIFADDR
+_MAX_CARDS, _KNOCK_SECONDS = 8, 0.3
 
 
 def split_address(address: str) -> tuple[str, int]:
@@ -34,3 +38,30 @@ def own_host_towards(address: str) -> str:
         except OSError as error:
             raise InputError(f"there is no route to {address}: {error.strerror}") from error
         return str(probe.getsockname()[0])
+
+
+def own_hosts(operator_address: str) -> list[str]:
+    """This PC's addresses: first the one that leads to the operator, and loopback last."""
+    found = [own_host_towards(operator_address)]
+    if sys.platform == "linux":  # where the host's name often stands only for loopback
+        import fcntl
+
+        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+            for _, card in socket.if_nameindex():
+                with suppress(OSError):  # it has no address
+                    answer = fcntl.ioctl(probe, _ADDRESS_OF_CARD, card.encode().ljust(40, b"\0"))
+                    found.append(socket.inet_ntoa(answer[20:24]))
+    else:
+        with suppress(OSError):
+            found += socket.gethostbyname_ex(socket.gethostname())[2]
+    return sorted(dict.fromkeys(found), key=lambda host: host.startswith("127."))
+
+
+def first_reachable(addresses: list[str]) -> str | None:
+    """A lone address is taken on trust."""
+    if len(addresses) == 1:
+        return addresses[0]
+    for address in addresses[:_MAX_CARDS]:
+        with suppress(OSError), socket.create_connection(split_address(address), _KNOCK_SECONDS):
+            return address
+    return None

@@ -17,6 +17,7 @@ from bciloop.errors import BciloopWarning, InputError, ParameterError
 from bciloop.parameters import ParameterRecord, ParameterSet
 from bciloop.quantities import leading_number, parse_quantity
 from bciloop.states import State, StateLayout
+from bciloop.system import NO_OPERATOR, RING_GAP
 
 _MAX_WARNINGS_A_STEP = 3
 
@@ -63,6 +64,11 @@ class Setup:
             return max(1, int(leading_number(self.parameters.text("SampleBlockSize", "32"))[0]))
         except InputError:
             return 32
+
+    @property
+    def interruptions(self) -> int:
+        """The bits of the state Outage that make the trial under way void."""
+        return RING_GAP | NO_OPERATOR * (self.parameters.text("HoldWithoutOperator") == "1")
 
     def subject_file(self, name: str) -> Path:
         """Where this machine keeps the subject's file `name`, from session to session."""

@@ -189,7 +189,11 @@ class DatWriter:
         records = np.empty(len(vectors), self._record_type)
         records["signal"], records["states"] = raw.T, vectors
         self._file.seek(self._offset + start * self._record_type.itemsize)
-        self._write(records.tobytes())
+        try:
+            self._write(records.tobytes())
+        except OSError:  # a full disk must not leave half a block
+            self._file.truncate(self._offset + self.samples * self._record_type.itemsize)
+            raise
         self.samples = max(self.samples, start + len(records))
 
     def _write(self, data: bytes) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 from bciloop.errors import InputError
 
 NIDAQMX_ADVICE = "pip install nidaqmx, install NI-DAQmx from ni.com, and plug in the board"
+LSL_ADVICE = "pip install pylsl"
 
 
 def import_driver(module: str, advice: str) -> Any:
@@ -14,3 +15,8 @@ def import_driver(module: str, advice: str) -> Any:
         return importlib.import_module(module)
     except Exception as error:
         raise InputError(f"{module} cannot be loaded: {advice}") from error
+
+
+def first_line(error: Exception) -> str:
+    """Drivers explain at length."""
+    return str(error).strip().partition("\n")[0].rstrip(".") or type(error).__name__

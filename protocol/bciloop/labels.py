@@ -10,7 +10,7 @@ import numpy as np
 
 from bciloop.errors import InputError, abridge, quote
 from bciloop.quantities import parse_quantity
-from bciloop.recording import Event, Recording, state_stretches
+from bciloop.recording import Event, Recording
 
 UNMARKED = "(unmarked)"
 """The code of moments spread evenly over a recording, away from the other labels' events."""
@@ -160,8 +160,8 @@ def _events_with(recording: Recording, code: str) -> list[Event]:
 def _plain_events(recording: Recording, code: str) -> list[Event]:
     state, _, value = (part.strip() for part in code.rpartition(":"))
     if state in recording.states and value.isascii() and value.isdigit():
-        stretches = state_stretches("", recording.states[state])
-        return [x._replace(code=code) for x in stretches if x.code == f":{int(value[:12])}"]
+        wanted_code = f"{state}:{int(value[:12])}"
+        return [x._replace(code=code) for x in recording.stretches(state) if x.code == wanted_code]
     aliases = {_plain(name): _plain(alias) for name, alias in recording.class_codes.items()}
     codes = {_plain(event.code) for event in recording.events}
     wanted = _plain(code) if _plain(code) in codes else aliases.get(_plain(code))

@@ -38,8 +38,8 @@ class Transport(Protocol):
 
     def connect_control(self, address: str) -> Link: ...
 
-    def listen_ring(self, operator_address: str) -> Link:
-        """A receiving link at a free address that the operator's other modules can reach."""
+    def listen_ring(self, operator_address: str, everywhere: bool = False) -> Link:
+        """A receiving link at a free port of the card that leads to the operator, or of all."""
 
     def connect_ring(self, address: str) -> Link: ...
 

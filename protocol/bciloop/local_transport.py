@@ -67,7 +67,7 @@ class LocalTransport:
 
     connect_ring = connect_control
 
-    def listen_ring(self, operator_address: str) -> Link:
+    def listen_ring(self, operator_address: str, everywhere: bool = False) -> Link:
         return _Mailbox(self._network, None)
 
     def wait(self, links: Sequence[Any], seconds: float) -> list[Link | Hub]:

@@ -22,7 +22,7 @@ _MAX_CODES_A_STATE = 255
 # States that hold clocks, positions or bookkeeping, not events.
 _NOT_EVENTS = re.compile(
     r"Running|Recording|FilePart|.*(Time|Checksum)|TrialStart|CursorPos.|Control\d|SourceChannel\d+"
-    r"|Presentation.*|DroppedFrames|VideoStimulusFrame|Eyetracker.*|TestLogger.*",
+    r"|Presentation.*|DroppedFrames|MarkerLate|VideoStimulusFrame|Eyetracker.*|TestLogger.*",
     re.IGNORECASE,
 )
 
@@ -96,10 +96,19 @@ class Recording:
         events = []
         for name in names:
             if not _NOT_EVENTS.fullmatch(name):
-                stretches = state_stretches(name, self.states[name])
+                stretches = self.stretches(name)
                 if len({event.code for event in stretches}) <= _MAX_CODES_A_STATE:
                     events += [event for event in stretches if not event.code.endswith(":0")]
         return events
+
+    def stretches(self, name: str) -> list[Event]:
+        """Of one state. A marker that came late is moved back to its own sample."""
+        found = state_stretches(name, self.states[name])
+        if name.lower() == "marker" and "MarkerLate" in self.states:
+            late = self.states["MarkerLate"]
+            moved = (x._replace(sample=x.sample - int(late[x.sample])) for x in found)
+            found = [x for x in moved if x.sample >= 0]
+        return found
 
     def with_trigger_events(self, events: list[Event]) -> list[Event]:
         """`events`, and what trigger channels add to them, in order of time."""

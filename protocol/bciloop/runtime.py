@@ -12,6 +12,7 @@ from typing import Any, ClassVar
 
 from bciloop import messages as m
 from bciloop import system
+from bciloop.addresses import first_reachable, is_loopback, own_hosts
 from bciloop.component import Problem, Setup, describe
 from bciloop.errors import InputError, ProtocolError, RunError
 from bciloop.framing import decode, encode
@@ -47,7 +48,9 @@ class Module:
         """What the module publishes."""
         self.uplink = Uplink(transport.connect_control(operator_address))
         self._ring_in = transport.listen_ring(operator_address)
+        self._operator_address, self._addresses = operator_address, [self._ring_in.address]
         self._ring_out: Link | None = None
+        self._next_addresses: list[str] = []
         self.setup = Setup(self.role.word, ParameterSet(), StateLayout([]))
         self.configuration = -1
         """Counts Set Configs, so that a block from an earlier one is recognized."""
@@ -131,15 +134,17 @@ class Module:
                 now = time.perf_counter()
                 if now >= next_heartbeat:
                     next_heartbeat = now + self.uplink.beat()
+                    if not self.running and (trouble := getattr(control, "trouble", "")):
+                        self.refusal = trouble
+                        break
                     if not (self.stays_alone or self.running or self.uplink.is_answered):
                         break
                 if now >= self.uplink.due:
                     self.uplink.flush_posts()
                 deadline = min(self.tick(now), next_heartbeat, self.uplink.due)
-                for link in self.transport.wait(
-                    (self._ring_in, control), deadline - time.perf_counter()
-                ):
-                    self._receive(self._ring_in if link is self._ring_in else control)
+                links = self._ring_in, control
+                for link in self.transport.wait(links, deadline - time.perf_counter()):
+                    self._receive(control if link is control else self._ring_in)
         finally:
             try:
                 self.release()
@@ -209,17 +214,22 @@ class Module:
     def _on_extension(self, message: m.Extension) -> None:
         match message.kind:
             case "publish":
+                if message.fields.get("network") and not self._ring_in.address.startswith(
+                    "0.0.0.0"
+                ):
+                    self._open_to_network()
                 self._publish()
             case "refused":
                 self.refusal, self._quitting = str(message["reason"]), True
             case "configure" if not self.running:
                 self.set_aside()
                 self.configuration, self._output = message["configuration"], None
+                self._next_addresses = list(message.fields.get("addresses", ()))
                 self.setup = Setup(self.role.word, ParameterSet(), StateLayout([]))
                 self.setup.confined_to = self.data_folder
             case "next":
-                if not (self._ring_out and self._ring_out.address == message["address"]):
-                    self._connect_ring(message["address"])
+                if not (self._ring_out and self._ring_out.address in message["addresses"]):
+                    self._connect_ring(message["addresses"])
             case "check":
                 self._preflight(None)
             case "arm" if not self.running:
@@ -230,6 +240,16 @@ class Module:
                 self._replace_parts([Part(*fields) for fields in message["parts"]])
             case _:
                 self.on_extension(message)
+
+    def _open_to_network(self) -> None:
+        """Others may be on other PCs: listen on every card, and keep to the data folder."""
+        opened = self.transport.listen_ring(self._operator_address, everywhere=True)
+        self._ring_in.close()
+        self._ring_in, port = opened, opened.address.rpartition(":")[2]
+        self._addresses = [f"{host}:{port}" for host in own_hosts(self._operator_address)]
+        if not is_loopback(self._operator_address):
+            self._addresses = [x for x in self._addresses if not is_loopback(x)]
+        self.data_folder = self.data_folder or Path("data").resolve()
 
     def _publish(self, changed: bool = False) -> None:
         hello = m.Extension(
@@ -243,6 +263,7 @@ class Module:
             changed=changed,
             rewired=self._rewired,
             mends=True,
+            addresses=self._addresses,
             instance=self._instance,
             configuration=self.configuration,
             summary=self.last_summary,
@@ -250,7 +271,7 @@ class Module:
         )
         records = [
             *self.values.values(),
-            *system_parameters(self.role, self._ring_in.address, self.parts),
+            *system_parameters(self.role, self._addresses[0], self.parts),
         ]
         self.uplink.send(
             hello,
@@ -287,7 +308,7 @@ class Module:
             return
         setup, output = self.setup, None
         with setup.checking(""):
-            self._connect_ring(setup.parameters.text("NextModuleAddress"))
+            self._connect_ring(self._next_addresses or [setup.parameters.text("NextModuleAddress")])
             output = self.configure(signal)
         reply: list[m.Message] = [m.ParameterMessage(record) for record in setup.take_changed()]
         reply += [m.Command("EndOfParameter")] if reply else []
@@ -303,12 +324,17 @@ class Module:
             reply.append(m.Status(self.role.initialized, f"{self.role.word} initialized"))
         self.uplink.send(*reply)
 
-    def _connect_ring(self, address: str) -> None:
+    def _connect_ring(self, addresses: list[str]) -> None:
         if self._ring_out:
             self._ring_out.close()
             self._ring_out = None
-        if not address:
+        if not any(addresses):
             raise ProtocolError("the operator sent no NextModuleAddress")
+        if not (address := first_reachable(addresses)):
+            raise InputError(
+                f"cannot reach the {self.role.next.word} module at {' or '.join(addresses)}: check"
+                " its PC's firewall, and that the two PCs share a network"
+            )
         self._ring_out = self.transport.connect_ring(address)
 
     def _arm(self, request: m.Extension) -> None:

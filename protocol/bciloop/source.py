@@ -1,6 +1,7 @@
 """The base class of signal sources."""
 
 import threading
+from collections import deque
 from collections.abc import Sequence
 from functools import cached_property
 from typing import ClassVar
@@ -66,6 +67,11 @@ class Source(Component):
     def closing(self) -> threading.Event:
         """Set before `close`. A device that waits in `read` should then return None."""
         return threading.Event()
+
+    @cached_property
+    def notices(self) -> deque[str]:
+        """Append text, from any thread, to have it logged and kept with the run's notes."""
+        return deque(maxlen=1000)
 
     def preflight(self) -> None:
         """Check parameters and `store` the values of `auto` ones. Attributes are then re-read."""

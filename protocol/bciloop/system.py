@@ -31,6 +31,7 @@ BY_VIEW = 2
 # Bits of the state Outage.
 RING_GAP = 1
 NO_OPERATOR = 2
+DEVICE_FAILED = 4
 # Bits of the state Restarted.
 NEW_FILTERS = 1
 NEW_TASK = 2

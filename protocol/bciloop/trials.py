@@ -9,10 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
+from bciloop.component import Setup
 from bciloop.errors import InputError, abridge, warn
 from bciloop.labels import Label, Window, describe_codes, find_events, guess_labels
 from bciloop.recording import Event, Recording, state_stretches
 from bciloop.signals import Array, canonical_channel
+from bciloop.states import StateLayout
 
 MAX_TRIAL_VALUES = 1 << 30
 _FINGERPRINT_SAMPLES = 128
@@ -104,6 +106,8 @@ def cut_trials(
                 first_sample, end = event.sample, event.sample + event.duration
             if start < first_sample or start + length > end:
                 faults["reach past the data"] += 1
+            elif _is_interrupted(recording, start, start + length):
+                faults["fall into an outage"] += 1
             elif np.isfinite(piece := recording.read(start, start + length)[picked]).all():
                 pieces.append(piece.astype(np.float32))
                 rows.append((index, run, event.sample, _fingerprint(recording, event.sample, end)))
@@ -129,6 +133,14 @@ def cut_trials(
         labels, window, names, first.sampling_rate,
         files, pace, faults.total(), _sequences(recordings, runs, onsets),
     )  # fmt: skip
+
+
+def _is_interrupted(recording: Recording, start: int, stop: int) -> bool:
+    """The file then repeats the cue, but the subject had no task."""
+    if "Outage" not in recording.states:
+        return False
+    voiding = Setup("", recording.parameters, StateLayout([])).interruptions
+    return bool((recording.read_state("Outage", start, stop) & voiding).any())
 
 
 def _fingerprint(recording: Recording, onset: int, end: int) -> int:

@@ -20,6 +20,8 @@ from bciloop.system import Role
 from bciloop.throttle import Throttle
 from bciloop_source.acquisition import Acquisition, Block
 from bciloop_source.conditioning import CONDITIONING, Conditioning
+from bciloop_source.listeners import Listeners
+from bciloop_source.lsl_outlet import LslOutlet
 from bciloop_source.notes import Notebook
 from bciloop_source.pacing import Pacing
 from bciloop_source.recorder import Recorder
@@ -36,7 +38,7 @@ _LAG_WARNING_SECONDS = 10.0
 
 
 _FIXED_PARTS: list[tuple[Part, type[Component]]] = [
-    *((Part(cls.__name__), cls) for cls in (SourceFilter, Storage, Pacing)),
+    *((Part(cls.__name__), cls) for cls in (SourceFilter, Storage, Pacing, LslOutlet)),
     *CONDITIONING,
 ]
 
@@ -53,7 +55,7 @@ class SourceModule(Module):
         State("Bypassed"),
         State("Intervention", 2),
         State("Note", 8, kind="event"),
-        State("Outage", 2),
+        State("Outage", 3),
         State("Restarted", 2),
     )
 
@@ -74,7 +76,8 @@ class SourceModule(Module):
         self._run: Run | None = None
         self._acquiring = self._stopping = self._armed = False
         self._edits: dict[str, int] = {}
-        self._notes = Notebook()
+        self._notes, self._listeners = Notebook(), Listeners(transport)
+        self._outlet: LslOutlet | None = None
         self._device_watchdog = Watchdog("the device has delivered no signal", self.report)
         self._ring_watchdog = Watchdog(
             "the ring has not returned a block", self.report, _RING_SILENT_SECONDS
@@ -89,7 +92,7 @@ class SourceModule(Module):
         return Parts([(parts[0], load_plugin("source", parts[0].use, Source)), *_FIXED_PARTS])
 
     def configure(self, signal: SignalProperties | None) -> SignalProperties | None:
-        source, source_filter, storage, pacing, *_ = self.parts
+        source, source_filter, storage, pacing, outlet, *_ = self.parts
         acquisition = self._acquisition
         kept = acquisition is not None and acquisition.go_on_with(self.setup)
         if not (acquisition and kept):
@@ -105,10 +108,35 @@ class SourceModule(Module):
         self._passive = self._new_conditioning()
         self._resting_states = States(self.setup.layout, self.setup.block_size)
         self._block_seconds = self.setup.block_size / self.setup.sampling_rate
+        self._outlet, bound = outlet.create(self.setup)
+        if acquisition.properties and not self.setup.errors:
+            self._prepare_outputs(acquisition.source, acquisition.properties)
         if not (self.setup.errors or kept):
             with self.setup.checking(acquisition.source.label):
                 acquisition.open(self.transport.wake)
         return self._passive.output and replace(self._passive.output, name="Transmitted Channels")
+
+    def _prepare_outputs(self, source: Source, properties: SignalProperties) -> None:
+        sample_bytes = source.channels * (2 if source.data_format == "int16" else 4)
+        self._bytes_a_second = (sample_bytes + self.setup.layout.length) * source.sampling_rate
+        self._check_room()
+        self._listeners.describe(properties, self.setup.layout)
+        if self._outlet and self._outlet.name:
+            with self._outlet.checking("LslOutlet"):
+                self._outlet.open(properties)
+        else:
+            self._outlet = None
+
+    def _check_room(self) -> None:
+        with self._storage.checking("DataDirectory"):
+            self._storage.check_room(self._bytes_a_second, self._block_limit * self._block_seconds)
+
+    def _pass_on(self, block: Block, states: States) -> None:
+        if self._listeners or self._outlet:
+            signal = self._passive.calibrate(block.raw)
+            self._listeners.put(block.index, signal, states)
+            if self._outlet:
+                self._outlet.put(block.acquired, signal, states)
 
     def _settle_duration(self, source: Source) -> None:
         """Tasks look at RunDuration to learn whether the source will end the run."""
@@ -136,6 +164,12 @@ class SourceModule(Module):
     def arm(self) -> None:
         if not (self._acquisition and self._acquiring):
             raise RunError("the source is not acquiring: Set Config first")
+        self.setup.errors, self.setup.warnings = [], []
+        self._check_room()
+        if self.setup.errors:
+            raise RunError(self.setup.errors.pop().reason)
+        for warning in self.setup.warnings:
+            self.report(system.WARNING, warning.reason)
         self._armed = True
 
     def handover(self) -> dict[str, Any]:
@@ -155,6 +189,8 @@ class SourceModule(Module):
             self._run.events.append((time.perf_counter(), name, value, bool(message["pulse"])))
         elif message.kind == "resume" and self._run and self._run.in_flight and not self.mending:
             self._run.lose(time.perf_counter())
+        elif message.kind == "listen":
+            self._listeners.renew(str(message["address"]), message["form"])
         elif message.kind == "note":
             self._add_note(str(message["text"]))
 
@@ -190,14 +226,20 @@ class SourceModule(Module):
             self._acquisition.start_run()
             if self._storage.enabled:
                 writer = self._storage.create(source.channels, source.data_format)
-                recorder, self._files = Recorder(writer), [str(writer.path)]
+                recorder, self._files = Recorder(writer, self._bytes_a_second), [str(writer.path)]
                 self._notes.open(writer.path)
         except Exception as error:
             self.report(system.RUN_ERROR, f"cannot start: {error}")
             return
         owned = [*source.driven_states, *(state.name for state in source.new_states)]
         self._run = Run(
-            self.setup, self._new_conditioning(), recorder, owned, self._pacing.max_lag, self._send
+            self.setup,
+            self._new_conditioning(),
+            recorder,
+            owned,
+            self._pacing.max_lag,
+            self._send,
+            self._pass_on,
         )
         self._run.edits, self._edits = self._edits, {}
         self.running, self._stopping, self._reported_bypassed = True, False, 0
@@ -217,6 +259,8 @@ class SourceModule(Module):
                 deadline = self._acquire(self._acquisition, now)
             except RunError as error:
                 self._acquiring, self._stopping = False, True
+                if self._run:
+                    self._run.device_failed = True
                 self.report(system.RUN_ERROR, str(error))
         elif self._acquisition:
             self._acquisition.discard_waiting()
@@ -287,6 +331,11 @@ class SourceModule(Module):
             self._send(
                 -1, states, self._passive.transmit(self._passive.calibrate(block.raw), states)
             )
+        if not run:
+            self._pass_on(block, block.own_states)
+        while self._acquisition.source.notices:
+            self._add_note(notice := self._acquisition.source.notices.popleft())
+            self.uplink.send(m.Memo("note", notice))
         ohms = self._acquisition.source.impedances
         if ohms is not None and not run and block.acquired >= self._impedances_due:
             self._impedances_due = block.acquired + 1
@@ -385,4 +434,5 @@ class SourceModule(Module):
         if self._acquisition:
             self._acquisition.close()
         self._acquisition, self._acquiring, self._armed = None, False, False
+        self._outlet = None
         self._passive_sent = -math.inf

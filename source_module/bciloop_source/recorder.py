@@ -3,10 +3,12 @@
 import os
 import queue
 import threading
+from contextlib import suppress
 
 from bciloop.dat import DatWriter
 from bciloop.signals import Array
 from bciloop.states import States
+from bciloop_source.storage import seconds_of_room
 
 _SYNC_SECONDS = 0.5
 _MAX_QUEUED_BYTES = 1 << 30
@@ -15,12 +17,12 @@ _MAX_QUEUED_BYTES = 1 << 30
 class Recorder:
     """One thread writes and another syncs, so that a slow sync does not hold back writes."""
 
-    def __init__(self, writer: DatWriter) -> None:
-        self._writer = writer
+    def __init__(self, writer: DatWriter, bytes_a_second: float = 1.0) -> None:
+        self._writer, self._bytes_a_second = writer, bytes_a_second
         self._queue: queue.SimpleQueue[tuple[int, Array, States] | None] = queue.SimpleQueue()
         self._closing = threading.Event()
         self.error = ""
-        """Why the file is no longer being written, if so."""
+        """Why the run must end, if so."""
         self._threads = [threading.Thread(target=x, daemon=True) for x in (self._write, self._sync)]
         for thread in self._threads:
             thread.start()
@@ -57,3 +59,9 @@ class Recorder:
                 os.fsync(self._writer.fileno())
             except OSError as error:
                 self.error = f"{self._writer.path}: cannot be synced: {error.strerror}"
+            with suppress(OSError):  # the folder may have been renamed, which does the file no harm
+                if (
+                    not closing
+                    and seconds_of_room(self._writer.path.parent, self._bytes_a_second) <= 0
+                ):
+                    self.error = f"{self._writer.path}: the disk is full, so the run is stopped"

@@ -34,7 +34,11 @@ class Run:
         source_states: list[str],
         max_lag: float,
         send: Callable[[int, States, Any], None],
+        tap: Callable[[Block, States], None] = lambda block, states: None,
     ) -> None:
+        """`tap` gets each block once, when it is first stored."""
+        self._tap, self._tapped = tap, -1
+        self._newest: tuple[Block, States] | None = None
         self.conditioning, self._recorder, self._send = conditioning, recorder, send
         self._source_states, self._max_lag = source_states, max_lag
         self._block_seconds = setup.block_size / setup.sampling_rate
@@ -47,12 +51,12 @@ class Run:
         """Time, name, value, and whether it is a pulse."""
         self._event_levels: dict[str, int] = {}
         self._backlog: deque[Block] = deque()
-        self._unrecorded: tuple[int, Any, States] | None = None
+        self._unrecorded: tuple[Block, States] | None = None
         self.in_flight: Block | None = None
         self.sent = 0.0
         self.blocks = self.lost_samples = self.late_blocks = self.bypassed_blocks = 0
         self.round_trips = array("f")
-        self.ended_by_ring = False
+        self.ended_by_ring = self.device_failed = False
         self.has_operator = True
         self.previous = -1
         """The last block that came back."""
@@ -120,6 +124,10 @@ class Run:
     def finish(self) -> dict[str, Any]:
         """Close the file and sum up."""
         self._record()
+        if self.device_failed and self._newest:
+            self._unrecorded = self._newest[0], (marked := self._newest[1].copy())
+            marked["Outage"] |= system.DEVICE_FAILED
+            self._record()
         if self._recorder:
             stored = self._recorder.close()
             self.lost_samples += self.blocks * self.states.block_size - stored
@@ -135,7 +143,7 @@ class Run:
 
     def _bypass(self, block: Block) -> None:
         self._record()
-        self._unrecorded = block.index, block.raw, self._states_for(block, bypassed=True)
+        self._unrecorded = block, self._states_for(block, bypassed=True)
         self._record()
         self.bypassed_blocks += 1
 
@@ -158,7 +166,7 @@ class Run:
         self._send(block.index, sent, self.conditioning.transmit(calibrated, sent))
         self.in_flight, self.sent = block, time.perf_counter()
         states["SignalChecksum"] = zlib.crc32(block.raw.data)
-        self._unrecorded = block.index, block.raw, states
+        self._unrecorded = block, states
 
     def _states_for(self, block: Block, bypassed: bool) -> States:
         states = self.states.copy()
@@ -200,6 +208,13 @@ class Run:
             self._backlog.clear()
 
     def _record(self) -> None:
-        if self._unrecorded and self._recorder:
-            self._recorder.put(*self._unrecorded)
-        self._unrecorded = None
+        if not self._unrecorded:
+            return
+        (block, states), self._unrecorded = self._unrecorded, None
+        if self._recorder:
+            self._recorder.put(block.index, block.raw, states)
+        if block.index >= self._tapped:
+            self._newest = block, states
+        if block.index > self._tapped:
+            self._tapped = block.index
+            self._tap(block, states)

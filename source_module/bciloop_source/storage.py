@@ -1,8 +1,10 @@
 """Where a run's file goes, and what it is called."""
 
 import itertools
+import math
 import os
 import re
+import shutil
 import time
 from pathlib import Path
 
@@ -10,7 +12,7 @@ from bciloop import InputError, Parameter
 from bciloop.component import Component
 from bciloop.dat import DatWriter
 from bciloop.dat_header import DatHeader
-from bciloop.errors import RunError, quote
+from bciloop.errors import RunError, quote, warn
 from bciloop.parameters import ParameterRecord, ParameterSet
 from bciloop.prm import format_prm
 from bciloop.system import RECORD_FORMAT
@@ -18,7 +20,14 @@ from bciloop.system import RECORD_FORMAT
 _PATTERN = (
     "${SubjectName}${SubjectSession}/${SubjectName}S${SubjectSession}R${SubjectRun}.${FileFormat}"
 )
+_RESERVE_SECONDS, _RESERVE_BYTES = 5, 1 << 20
+_OPEN_ENDED_SECONDS = 3600
 _UNFIT = re.compile(r'[<>:"|?*\x00-\x1f]')
+
+
+def seconds_of_room(path: Path, bytes_a_second: float) -> float:
+    """Less a reserve, with which a run can still be closed in order."""
+    return (shutil.disk_usage(path).free - _RESERVE_BYTES) / bytes_a_second - _RESERVE_SECONDS
 
 
 class Storage(Component):
@@ -64,6 +73,17 @@ class Storage(Component):
             existing = next(x for x in (folder, *folder.parents) if os.path.exists(x))
             if not (existing.is_dir() and os.access(existing, os.W_OK)):
                 self.fail("DataDirectory", f"{existing} is not a folder that can be written to")
+
+    def check_room(self, bytes_a_second: float, seconds: float) -> None:
+        """Warn if a run of that length, or else of an hour, will not fit; refuse if none will."""
+        if not self.enabled:
+            return
+        existing = next(x for x in (self._folder, *self._folder.parents) if os.path.exists(x))
+        room = seconds_of_room(existing, bytes_a_second)
+        if room <= 0:
+            self.fail("DataDirectory", f"the disk of {existing} is full")
+        if room < (_OPEN_ENDED_SECONDS if math.isinf(seconds) else seconds):
+            warn(f"the disk of {existing} is nearly full: it has room for {room / 60:.1f} minutes")
 
     def create(self, channels: int, data_format: str) -> DatWriter:
         """Open the next free run number, with the module's present parameters in the header."""

@@ -1,5 +1,6 @@
 """The thread that makes a run's sound, so that no block waits for it."""
 
+import math
 import queue
 import threading
 import time
@@ -11,7 +12,7 @@ from bciloop.component import describe
 from bciloop.errors import RunError
 from bciloop.scene import Speech
 from bciloop.signals import Array
-from bciloop_application.sound.audio import RATE
+from bciloop_application.sound.audio import RATE, silence
 from bciloop_application.sound.midi import MidiMessage, SoundingNotes
 from bciloop_application.sound.outputs import Output
 from bciloop_application.sound.voice import Voice
@@ -26,6 +27,8 @@ class Moment:
     clips: dict[str, Array | Callable[[], Array]] = field(default_factory=dict)
     """By track. One that takes time to make is given as the function that makes it."""
     speech: Speech | None = None
+    hush: bool = False
+    """All that sounds is to end."""
 
 
 class Player:
@@ -75,6 +78,10 @@ class Player:
                 self.error = self.error or describe(error)
 
     def _perform(self, moment: Moment) -> None:
+        if moment.hush:
+            moment.messages += self._sounding.endings()
+            moment.clips.update(dict.fromkeys(("speech", "stimulus", "chime"), silence(0)))
+            self.speech_ends = self.speech_ends[0], math.inf
         if moment.speech and self._voice:
             began = time.perf_counter()
             audio = moment.clips["speech"] = self._voice.say(moment.speech.phrases)

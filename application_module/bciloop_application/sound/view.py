@@ -148,6 +148,13 @@ class Sound(View):
             moment, not self._paced and (bool(moment.speech) or self._moments % 64 == 0)
         )
 
+    def interrupt(self) -> None:
+        if self._player:
+            self._player.add(Moment(self._now(), hush=True), wait=False)
+            self._note = None
+            if self._spoken != self._speech:  # what was cut off is said again
+                self._speech = 0
+
     def _now(self) -> float:
         """A block's outcome takes effect when the block is over."""
         return (self.block + 1) * self.block_size / self.sampling_rate

@@ -170,6 +170,7 @@ class TextTask(Application):
     def write(self, choice: Choice) -> None:
         self.text.write(choice)
         self.revision += 1
+        self._store_text(self.memory())  # where a restarted module goes on
 
     def memory(self) -> Memory:
         text = self.text

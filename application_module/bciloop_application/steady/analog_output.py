@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bciloop import InputError
-from bciloop.drivers import NIDAQMX_ADVICE, import_driver
+from bciloop.drivers import NIDAQMX_ADVICE, first_line, import_driver
 from bciloop.signals import Array
 from bciloop_application.sound.audio import RATE
 from bciloop_application.sound.midi import MidiMessage
@@ -29,8 +29,7 @@ class AnalogOutput:
                 raise InputError("expected two channels, such as Dev1/ao0:1")
         except Exception as error:
             self.close()
-            reason = str(error).strip().partition("\n")[0]
-            raise InputError(f"{reason} ({NIDAQMX_ADVICE})") from error
+            raise InputError(f"{first_line(error)} ({NIDAQMX_ADVICE})") from error
 
     def play(self, track: str, audio: Array) -> None:
         """It ends at 0 V, which the board then holds."""

@@ -98,6 +98,7 @@ class P3Speller(StimulusTask):
         elif cell:
             self._editor.enter(cell)
             self.revision += 1
+            self._store_text()  # where a restarted module goes on
         if cell:
             self.tell_operator(f"chosen: {cell.display}; text: {self._tail(self._editor.text)}")
 

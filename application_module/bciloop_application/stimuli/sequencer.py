@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -76,6 +76,7 @@ class StimulusTask(Application):
 
     states: States
     phase = OUTSIDE
+    _interrupted = False
     code = attended = onsets = 0
     """The stimulus on show, the target to attend to, and how many stimuli there have been."""
 
@@ -133,6 +134,9 @@ class StimulusTask(Application):
         if (self.is_driven or not states["PauseApplication"]) and next(self._steps, "ended"):
             states["Running"] = 0
 
+    def interrupt(self) -> None:
+        self._interrupted = True
+
     def _enter(self, phase: int) -> None:
         self.phase = self.states["PhaseInSequence"] = phase
 
@@ -140,22 +144,31 @@ class StimulusTask(Application):
         yield from wait(self.pre_run.blocks)
         for attended in self.agenda():
             self.attended = attended
-            self._enter(BEFORE)
-            yield from wait(self.pre_sequence.blocks)
-            self._enter(DURING)
-            self.clear_selection()
-            marked = self.targets()[self.attended - 1] if self.attended else frozenset()
-            for code in self.order():
-                yield from self._present(code, code in marked)
-            self._enter(AFTER)
-            waited = 0
-            while self._blocks_to_last_epoch > 0:
-                waited += 1
-                yield
+            waited = yield from self._sequence()
+            while self._interrupted and self.mode:  # its scores are incomplete, so it comes again
+                self._scores.clear()
+                waited = yield from self._sequence()
             self._conclude()
             yield from wait(max(1, self.post_sequence.blocks - waited))
         self._enter(OUTSIDE)
         yield from wait(self.post_run.blocks)
+
+    def _sequence(self) -> Generator[None, None, int]:
+        """Returns the blocks that it has waited after the last stimulus."""
+        self._enter(BEFORE)
+        yield from wait(self.pre_sequence.blocks)
+        self._enter(DURING)
+        self.clear_selection()
+        self._interrupted, waited = False, 0
+        marked = self.targets()[self.attended - 1] if self.attended else frozenset()
+        for code in self.order():
+            if not (self._interrupted and self.mode):
+                yield from self._present(code, code in marked)
+        self._enter(AFTER)
+        while self._blocks_to_last_epoch > 0:
+            waited += 1
+            yield
+        return waited
 
     def _present(self, code: int, attended: bool) -> Iterator[None]:
         timing = self.timing(code)
@@ -182,7 +195,7 @@ class StimulusTask(Application):
             self.onsets += bool(code and code != self.code)
             self.code = code
             if self.phase == DURING and marked is None:
-                marked = set()
+                marked, self._interrupted = set(), False
                 self.clear_selection()
             if marked is not None and code and self.states["StimulusType"]:
                 marked.add(code)
@@ -194,7 +207,9 @@ class StimulusTask(Application):
             yield
 
     def _conclude(self) -> None:
-        if self.mode:
+        if self._interrupted:
+            self._scores.clear()
+        elif self.mode:
             chosen = self._choose()
             if chosen or (self._scores and not self.least_evidence):
                 self.report_trial(self.attended, chosen)

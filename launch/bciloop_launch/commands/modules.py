@@ -18,6 +18,10 @@ Name = Annotated[
 OperatorAddress = Annotated[
     str, typer.Option("--operator", metavar="HOST:PORT", help="Where the operator listens.")
 ]
+Bci2000 = Annotated[
+    bool,
+    typer.Option("--bci2000", help="The operator is BCI2000's, and PORT this module's own there."),
+]
 
 
 def source(
@@ -28,6 +32,7 @@ def source(
     out: Out = None,
     insecure: Insecure = False,
     supervised: Supervised = False,
+    bci2000: Bci2000 = False,
 ) -> None:
     """Start the source module alone. It acquires the signal and records it.
 
@@ -37,7 +42,19 @@ def source(
     """
     from bciloop_launch.module_process import Launch, serve
 
-    serve(Launch(Role.SOURCE, name, operator, settings or [], insecure, supervised, play, out))
+    serve(
+        Launch(
+            Role.SOURCE,
+            name,
+            operator,
+            settings or [],
+            insecure,
+            supervised,
+            play,
+            out,
+            bci2000=bci2000,
+        )
+    )
 
 
 def processing(
@@ -46,6 +63,7 @@ def processing(
     settings: Settings = None,
     insecure: Insecure = False,
     supervised: Supervised = False,
+    bci2000: Bci2000 = False,
 ) -> None:
     """Start the signal-processing module alone. It turns the signal into a control signal.
 
@@ -53,7 +71,11 @@ def processing(
     """
     from bciloop_launch.module_process import Launch, serve
 
-    serve(Launch(Role.PROCESSING, name, operator, settings or [], insecure, supervised))
+    serve(
+        Launch(
+            Role.PROCESSING, name, operator, settings or [], insecure, supervised, bci2000=bci2000
+        )
+    )
 
 
 def application(
@@ -63,6 +85,7 @@ def application(
     headless: Annotated[bool, typer.Option("--headless", help="Open no window.")] = False,
     insecure: Insecure = False,
     supervised: Supervised = False,
+    bci2000: Bci2000 = False,
 ) -> None:
     """Start the application module alone. It runs the task and shows it to the subject.
 
@@ -71,4 +94,15 @@ def application(
     from bciloop_launch.module_process import Launch, serve
 
     role = Role.APPLICATION
-    serve(Launch(role, name, operator, settings or [], insecure, supervised, headless=headless))
+    serve(
+        Launch(
+            role,
+            name,
+            operator,
+            settings or [],
+            insecure,
+            supervised,
+            headless=headless,
+            bci2000=bci2000,
+        )
+    )

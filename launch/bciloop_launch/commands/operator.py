@@ -51,6 +51,12 @@ def operator(
     as_json: AsJson = False,
     supervised: Supervised = False,
     resumed: Annotated[bool, typer.Option("--resumed", hidden=True)] = False,
+    bci2000: Annotated[
+        bool,
+        typer.Option(
+            "--bci2000", help="Also take BCI2000's modules, on three ports from --listen's up."
+        ),
+    ] = False,
 ) -> None:
     """Start the operator alone. It waits for the three modules, which may start in any order.
 
@@ -63,7 +69,16 @@ def operator(
     given = [*(settings or ()), *as_settings(fast, seconds, seed, out)]
     plan = Plan(load_session(session), prm or [], given, read_model(model) if model else None)
     mode = Mode(
-        listen, insecure, headless, start, supervised, telnet, script, script_arg or [], resumed
+        listen,
+        insecure,
+        headless,
+        start,
+        supervised,
+        telnet,
+        script,
+        script_arg or [],
+        resumed,
+        bci2000,
     )
     result = operate(plan, mode)
     report(result, as_json)

@@ -32,7 +32,7 @@ Out = Annotated[
     Path | None, Option("--out", metavar="DIR", help="Folder for recordings.  [default: data]")
 ]
 Insecure = Annotated[
-    bool, Option("--insecure", help="Allow links to other machines, which are not encrypted.")
+    bool, Option("--insecure", help="Let links to other PCs go unencrypted, and admit anyone.")
 ]
 Rate = Annotated[
     float | None, Option("--rate", metavar="HZ", help="Sampling rate, for a file that has none.")

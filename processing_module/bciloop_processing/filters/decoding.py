@@ -48,6 +48,7 @@ class ModelFilter(Filter):
     def initialize(self, signal: SignalProperties) -> None:
         model = self._model
         self._offset, self._length = model.window.samples(model.sampling_rate)
+        self._interruptions = self.setup.interruptions
         self._shortest = model.shortest_window
         kept = self._length + max(0, -self._offset - self._length) + signal.elements
         self._history = np.full((len(self._picked), kept), np.nan)
@@ -68,6 +69,8 @@ class ModelFilter(Filter):
         self._was_starting = int(starts[-1])
         self._history = np.concatenate((self._history[:, count:], block.data[self._picked]), axis=1)
         self._samples += count
+        if states.get("Outage") & self._interruptions:  # the task makes these trials void
+            self._ends, self._decisions = deque(), deque()
         self._blocks += 1
         due = self.interval and self._blocks % max(1, self.interval.blocks) == 0
         if due and not (self._ends and self._ends[0] <= self._samples):

@@ -66,7 +66,7 @@ class P3TemporalFilter(Filter):
     def initialize(self, signal: SignalProperties) -> None:
         self._history = np.zeros((signal.channels, self._silence.shape[1] + signal.elements))
         self._elements = self._code = self._kind = 0
-        self._was_on = False
+        self._was_on, self._interruptions = False, self.setup.interruptions
         self._open: deque[_Epoch] = deque()
         self._sums: dict[int, tuple[int, Array]] = {}
         self._results: deque[tuple[int, int, Array]] = deque()
@@ -84,6 +84,8 @@ class P3TemporalFilter(Filter):
             self._was_on = is_on
         self._history = np.concatenate((self._history[:, count:], block.data), axis=1)
         self._elements += count
+        if states.get("Outage") & self._interruptions:  # the task makes this sequence void
+            self._open, self._sums, self._results = deque(), {}, deque()
         while self._open and self._open[0].end <= self._elements:
             epoch = self._open.popleft()
             stop = self._history.shape[1] - (self._elements - epoch.end)

@@ -73,7 +73,7 @@ class SsvepDetector(Filter):
 
     def initialize(self, signal: SignalProperties) -> None:
         self._trial: list[Array] | None = None
-        self._was_starting = 0
+        self._was_starting, self._interruptions = 0, self.setup.interruptions
         self._output = np.zeros((max(self._model.targets), 1))
         self._targets = np.array(self._model.targets)
         # The first call designs the filters, which no block should wait for.
@@ -93,6 +93,8 @@ class SsvepDetector(Filter):
             self._trial = [data[:, onsets[0] * data.shape[1] // len(starts) :]]
             self._output = np.zeros_like(self._output)
         self._was_starting = int(starts[-1])
+        if states.get("Outage") & self._interruptions:  # the task makes this trial void
+            self._trial = None
         return block.with_data(self._output)
 
     def _look(self) -> int:

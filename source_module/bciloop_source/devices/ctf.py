@@ -8,7 +8,7 @@ from bciloop import InputError, Parameter
 from bciloop.signals import Array
 from bciloop.source import SIGNAL_SECTION
 from bciloop_source.devices.ctf_files import TrialReader, find_data_set, read_header
-from bciloop_source.devices.device import POLL_SECONDS, Device
+from bciloop_source.devices.device import Device
 
 _BLOCK_SECONDS = 0.25
 
@@ -26,6 +26,7 @@ class CtfFollower(Device):
     _block = Parameter(
         "SampleBlockSize", "auto", kind=int, low=1, doc="auto is 250 ms", section=SIGNAL_SECTION
     )
+    timeout = Parameter("DeviceTimeout", "0s", low=0, doc="stall that ends the run; 0 for none")
     _kinds = Parameter("ChannelKinds", [], hints=("readonly",), doc="MEG, reference, EOG, EMG ...")
 
     def preflight(self) -> None:
@@ -57,9 +58,7 @@ class CtfFollower(Device):
             trial = self._trials.next()
         except OSError as error:
             raise InputError(f"{self._folder}: cannot be read: {error.strerror}") from error
-        if trial is None:
-            self.closing.wait(POLL_SECONDS)
-        elif self._clocks and trial[self._clocks[0]].any():
+        if trial is not None and self._clocks and trial[self._clocks[0]].any():
             return self._by_clock(trial, trial[self._clocks[0]].astype(np.int64))
         return trial
 

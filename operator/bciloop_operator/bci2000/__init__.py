@@ -1,0 +1,1 @@
+"""Real BCI2000 modules under our operator."""

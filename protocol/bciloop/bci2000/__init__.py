@@ -1,0 +1,1 @@
+"""Real BCI2000 programs in the ring, over their plain TCP."""

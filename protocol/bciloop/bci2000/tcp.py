@@ -1,0 +1,130 @@
+"""BCI2000's messages on a TCP stream."""
+
+import queue
+import socket
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+
+from bciloop import messages as m
+from bciloop.addresses import is_loopback, split_address
+from bciloop.errors import InputError, ProtocolError
+from bciloop.framing import StreamDecoder, encode
+
+VERSION = m.Version(2, 1)
+"""From 2.2 on, a module on the same PC would put its signal into shared memory."""
+_RING_SECONDS = 20.0
+_MAX_WAITING_MESSAGES = 10_000
+
+
+class Inbox:
+    """What any number of streams have received, in order. None stands for a stream's end."""
+
+    def __init__(self, wake: Callable[[], None]) -> None:
+        self._wake = wake
+        self._items: queue.Queue[tuple[Stream, m.Message | None]] = queue.Queue(
+            _MAX_WAITING_MESSAGES
+        )
+
+    def put(self, stream: "Stream", message: m.Message | None) -> None:
+        self._items.put((stream, message))
+        self._wake()
+
+    def take(self) -> list[tuple["Stream", m.Message | None]]:
+        return [self._items.get() for _ in range(self._items.qsize())]
+
+
+class Stream:
+    """A thread reads and another writes, so that a frozen peer holds up no one."""
+
+    def __init__(self, link: socket.socket, inbox: Inbox) -> None:
+        link.settimeout(None)
+        link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._link, self.error = link, ""
+        self.own_host, self.peer_host = link.getsockname()[0], link.getpeername()[0]
+        self._unsent: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+        self._writer = threading.Thread(target=self._write, daemon=True)
+        self._writer.start()
+        threading.Thread(target=self._read, args=(inbox,), daemon=True).start()
+
+    def send(self, *messages: m.Message) -> None:
+        assert not any(isinstance(x, m.Extension) for x in messages), "it would end a real BCI2000"
+        if messages and self._unsent.qsize() < _MAX_WAITING_MESSAGES:
+            self._unsent.put(encode(*messages))
+
+    def close(self) -> None:
+        """After what is still to be sent."""
+        self._unsent.put(b"")
+        self._writer.join(1)
+        with suppress(OSError):
+            self._link.shutdown(socket.SHUT_RDWR)
+        self._link.close()
+
+    def _write(self) -> None:
+        with suppress(OSError):  # the reader reports it
+            while data := self._unsent.get():
+                self._link.sendall(data)
+
+    def _read(self, inbox: Inbox) -> None:
+        decoder = StreamDecoder()
+        try:
+            while data := self._link.recv(1 << 18):
+                for message in decoder.feed(data):
+                    inbox.put(self, message)
+        except (OSError, ProtocolError) as error:
+            self.error = str(error)
+        inbox.put(self, None)
+
+
+class RingLinks:
+    """One module's two places in a ring of plain TCP. It connects first, and accepts after."""
+
+    def __init__(self, host: str, inbox: Inbox) -> None:
+        self._inbox, self._listener = inbox, listen(f"{host}:0")
+        self.address = "{}:{}".format(*self._listener.getsockname())
+        self.outgoing: Stream | None = None
+        self._incoming: Stream | None = None
+
+    def join(self, following: str) -> None:
+        try:
+            link = socket.create_connection(split_address(following), _RING_SECONDS)
+        except OSError as error:
+            raise InputError(
+                f"cannot connect to the next module at {following}: {error}"
+            ) from error
+        self.outgoing = Stream(link, self._inbox)
+        threading.Thread(target=self._accept, daemon=True).start()
+
+    def send(self, *messages: m.Message) -> None:
+        if self.outgoing:
+            self.outgoing.send(*messages)
+
+    def _accept(self) -> None:
+        with suppress(OSError):  # closed before the neighbour came
+            self._incoming = Stream(self._listener.accept()[0], self._inbox)
+
+    def close(self) -> None:
+        stop_listening(self._listener)
+        for stream in filter(None, (self.outgoing, self._incoming)):
+            stream.close()
+
+
+def listen(address: str) -> socket.socket:
+    try:
+        return socket.create_server(split_address(address))
+    except OSError as error:
+        raise InputError(f"cannot listen on {address}: {error.strerror}") from error
+
+
+def stop_listening(listener: socket.socket) -> None:
+    with suppress(OSError):  # only Linux needs it, to wake a thread that waits in accept
+        listener.shutdown(socket.SHUT_RDWR)
+    listener.close()
+
+
+def require_trust(address: str, insecure: bool) -> None:
+    if not (insecure or is_loopback(address)):
+        raise InputError(
+            f"{address} is not on this machine's loopback, and BCI2000's links cannot be encrypted:"
+            " add --insecure on a network that you trust"
+        )

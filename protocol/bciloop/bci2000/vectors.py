@@ -1,0 +1,18 @@
+"""The state Running, by which BCI2000's modules start and stop."""
+
+from bciloop import messages as m
+from bciloop.states import StateLayout, States
+
+
+def _states(vector: m.StateVector, layout: StateLayout) -> States:
+    return States(layout, len(vector.data) // layout.length - 1, vector.data).carried_over()
+
+
+def is_running(vector: m.StateVector, layout: StateLayout) -> bool:
+    return bool(_states(vector, layout)["Running"])
+
+
+def stopped(vector: m.StateVector, layout: StateLayout) -> m.StateVector:
+    states = _states(vector, layout)
+    states["Running"] = 0
+    return m.StateVector(layout.length, states.to_bytes())

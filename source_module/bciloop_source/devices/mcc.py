@@ -1,0 +1,73 @@
+"""Measurement Computing boards."""
+
+from contextlib import closing
+
+import numpy as np
+
+from bciloop import InputError, Parameter
+from bciloop.drivers import first_line
+from bciloop.signals import Array
+from bciloop_source.devices.device import Device
+from bciloop_source.devices.mcc_scans import OverrunError, Scan, Settings, open_scan
+
+_BUFFER_SECONDS = 10
+_PACKET = 512  # boards want buffers of whole packets
+_RANGES = ("BIP10VOLTS", "BIP5VOLTS", "BIP2PT5VOLTS", "BIP2VOLTS", "BIP1PT25VOLTS", "BIP1VOLTS")
+
+
+class MccDaq(Device):
+    """A Measurement Computing board. It has met only stand-ins for uldaq and mcculw."""
+
+    board = Parameter("MccBoard", 0, low=0, hints=("local",), doc="its number, from 0")
+    first = Parameter("MccFirstChannel", 0, low=0, doc="SourceCh channels are scanned from here")
+    range = Parameter("MccRange", 1, choices=_RANGES, doc="of the inputs")
+    differential = Parameter("MccDifferential", False, doc="else single-ended")
+    gain = Parameter(
+        "AmplifierGain", 10000.0, low=1e-6, doc="volts at the board for a volt at the electrode"
+    )
+    _scan: Scan | None = None
+
+    def preflight(self) -> None:
+        scans = (int(_BUFFER_SECONDS * self.sampling_rate) // _PACKET + 1) * _PACKET
+        last = self.first + self.channels - 1
+        self._settings = Settings(
+            self.board, self.first, last, _RANGES[self.range], self.differential, scans
+        )
+        with self.checking("MccBoard", go_on=False):
+            try:
+                with closing(open_scan(self._settings)) as scan:
+                    rate = scan.start(self.sampling_rate)  # only a scan tells the real rate
+            except InputError:
+                raise
+            except Exception as error:
+                raise InputError(f"{first_line(error)}: is the board plugged in?") from error
+        names = [f"CH{self.first + number}" for number in range(self.channels)]
+        self.store_layout(names, rate, [repr(1e6 / self.gain)] * self.channels)
+
+    def initialize(self) -> None:
+        self._scan, self._taken = open_scan(self._settings), 0
+        self._scan.start(self.sampling_rate)
+        self.start_reading()
+
+    def fetch(self) -> Array | None:
+        assert self._scan
+        try:
+            scans, size = self._scan.scans(), len(self._scan.buffer)
+        except OverrunError:
+            self._scan.stop()
+            self._scan.start(self.sampling_rate)
+            self._taken = 0
+            self.note_restart(0)
+            return None
+        except Exception as error:
+            raise InputError(f"{first_line(error)}: is the board plugged in?") from error
+        # The oldest quarter may be overwritten while it is copied.
+        if (overwritten := scans - self._taken - 3 * size // 4) > 0:
+            self.note_gap(overwritten)
+            self._taken += overwritten
+        rows, self._taken = np.arange(self._taken, scans) % size, scans
+        return np.asarray(self._scan.buffer[rows].T)
+
+    def close(self) -> None:
+        if self._scan:
+            self._scan.close()
