@@ -8,6 +8,8 @@ os.environ.setdefault("MNE_USE_NUMBA", "false")
 # No test opens a window on the developer's desktop; those that need a display bring their own.
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
 os.environ["PYTEST_QT_API"] = "pyqt5"
+os.environ["LSLAPICFG"] = os.path.join(os.path.dirname(__file__), "lsl_api.cfg")
+os.environ["BCILOOP_KEYS"] = os.path.join(os.path.dirname(__file__), "no such key")
 
 import pytest
 from hypothesis import HealthCheck, settings

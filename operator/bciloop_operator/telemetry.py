@@ -25,15 +25,16 @@ class Telemetry:
                 if len(self._plotted) >= _MAX_PLOTS and label not in self._plotted:
                     raise ProtocolError(f"there are {_MAX_PLOTS} plotted signals already")
                 self._plotted[str(label)] = properties
-            case m.SignalMessage(data, label), _ if label in self._plotted:
+            case m.SignalMessage(data, label, _, None), _ if label in self._plotted:
                 number, self._numbered = self._numbered, None
                 signal = Signal(data, self._plotted[str(label)])
                 return Event("signal", (label, signal), slot.role, number)
             case m.Extension(kind="plotted"), _:
                 self._numbered = int(message["block"])
-            case m.Extension(kind="block"), [m.StateVector() as vector, m.SignalMessage(data)] if (
-                slot.configured
-            ):
+            case m.Extension(kind="block"), [
+                m.StateVector() as vector,
+                m.SignalMessage(data, _, _, None),
+            ] if slot.configured:
                 states = States(layout, len(vector.data) // layout.length - 1, vector.data)
                 return Event("block", BlockResult(message["block"], states, data), slot.role)
             case m.Extension(kind="timing"), _:

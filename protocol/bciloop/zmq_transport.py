@@ -1,6 +1,7 @@
 """Links over ZeroMQ: ROUTER and DEALER for control, PUSH and PULL for the ring."""
 
 import contextlib
+import os
 import socket
 import time
 from collections.abc import Sequence
@@ -97,7 +98,7 @@ class _ControlLink(_Socket):
         # IMMEDIATE: nothing piles up for an operator that has not started yet.
         self.socket = self._transport.new_socket(zmq.DEALER, self.address, {zmq.IMMEDIATE: 1})
         events = _REFUSALS | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
-        self._monitor = _monitor_of(self.socket, events)
+        self._monitor = self._transport.monitor(self.socket, events)
         self.socket.connect(_endpoint(self.address))
 
 
@@ -115,7 +116,7 @@ class ZmqTransport:
 
     def serve_control(self, address: str) -> Hub:
         made = self.new_socket(zmq.ROUTER, address, {zmq.ROUTER_MANDATORY: 1})
-        return _Socket(made, _bind(made, address), _monitor_of(made, _REFUSALS))
+        return _Socket(made, _bind(made, address), self.monitor(made, _REFUSALS))
 
     def connect_control(self, address: str) -> Link:
         return _ControlLink(self, address)
@@ -179,6 +180,11 @@ class ZmqTransport:
             self._curve.protect(made, listens)
         return made
 
+    def monitor(self, made: Any, events: int) -> Any:
+        """Under a name of its own, since a closed socket's may still be taken."""
+        self._made.append(made.get_monitor_socket(events, f"inproc://{os.urandom(8).hex()}"))
+        return self._made[-1]
+
     def diagnose(self, address: str, failures: int) -> str:
         """Why the handshake with the operator fails; empty if it is worth another try."""
         found = what_listens(address, 0.5)
@@ -219,8 +225,3 @@ def _bind(made: Any, address: str) -> str:
         made.close()
         raise InputError(f"cannot listen on {address}: {error.strerror}") from error
     return str(made.get_string(zmq.LAST_ENDPOINT).removeprefix("tcp://"))
-
-
-def _monitor_of(made: Any, events: int) -> Any:
-    """Under a name of its own: a closed socket's may still be taken."""
-    return made.get_monitor_socket(events, f"inproc://monitor-{id(made)}-{time.monotonic_ns()}")

@@ -71,8 +71,10 @@ class Stream:
             while data := self._link.recv(1 << 18):
                 for message in decoder.feed(data):
                     inbox.put(self, message)
-        except (OSError, ProtocolError) as error:
+        except ProtocolError as error:
             self.error = str(error)
+        except OSError:  # a program that exits may reset its links, which is an end like any other
+            pass
         inbox.put(self, None)
 
 
