@@ -12,6 +12,8 @@ from bciloop import __version__
 from bciloop.errors import InputError, RunError
 from bciloop_launch import output
 from bciloop_launch.commands import (
+    authoring,
+    bench,
     convert,
     doctor,
     info,
@@ -50,6 +52,9 @@ app.command()(convert.convert)
 app.command()(sonify.sonify)
 app.command()(keys.keys)
 app.command()(doctor.doctor)
+app.command()(authoring.new)
+app.command()(authoring.check)
+app.command()(bench.bench)
 
 
 def _show_version(wanted: bool) -> None:

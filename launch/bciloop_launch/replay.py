@@ -8,21 +8,21 @@ from zlib import crc32
 
 import numpy as np
 
-from bciloop import Application, InputError, Signal, SignalProperties, States, system
+from bciloop import Application, InputError, Signal, States, system
 from bciloop.component import Setup
 from bciloop.dat import DatRecording
 from bciloop.errors import RunError, warn
-from bciloop.follower import as_received
 from bciloop.parameters import ParameterSet
 from bciloop.parts import Parts, recorded_parts
 from bciloop.plugins import Part, load_file, load_plugin
 from bciloop.signals import Array
 from bciloop.states import StateLayout
 from bciloop.system import CONTROL_STATES, Role
-from bciloop_application.task import Task, record_control
-from bciloop_processing.graph import FilterGraph, load_filters
-from bciloop_source.conditioning import CONDITIONING, Conditioning, acquired_properties
+from bciloop_launch.chain import Chain, over_the_wire, require_valid
+from bciloop_processing.graph import load_filters
+from bciloop_source.conditioning import CONDITIONING, acquired_properties
 
+__all__ = ["Difference", "Replay", "over_the_wire", "require_valid"]
 _RECORDED_CONTROL = (*CONTROL_STATES, "ControlChecksum")
 
 
@@ -123,7 +123,7 @@ class Replay:
                 raise RunError(f"failed in block {block.index}: {error}") from error
             on_progress(block.index + 1)
             block = following
-        self._task.stop_run()
+        self._chain.task.stop_run()
         return {
             "identical": self._first is None,
             "blocks": block.index if block else recording.samples // size,
@@ -132,7 +132,7 @@ class Replay:
             "largest_control_difference": self._largest_change,
             "bypassed_blocks": self._bypassed,
             "steered_blocks": self._steered,
-            **self._task.summary(),
+            **self._chain.task.summary(),
         }
 
     def _prepare(self) -> None:
@@ -141,16 +141,9 @@ class Replay:
         changed = [name for name, x in self.parameters.items() if x != self._original.exact(name)]
         self._what_if = bool(changed)
         self._refuse_unreachable(changed)
-        setups = [Setup(role.word, self.parameters.copy(), self._layout) for role in Role]
-        acquired = acquired_properties(setups[0], header.channels, header.data_format)
-        self._conditioning = Conditioning(self._conditioning_parts.loaded, setups[0], acquired)
-        transmitted = over_the_wire(self._conditioning.output)
-        self._graph = FilterGraph(self._filter_parts, setups[1], transmitted)
-        control = over_the_wire(self._graph.output)
-        self._task = Task(self._task_parts.loaded[0], setups[2], control)
-        require_valid(setups)
-        assert transmitted and control
-        self._transmitted, self._control, self._setups = transmitted, control, setups
+        setup = Setup(Role.SOURCE.word, self.parameters.copy(), self._layout)
+        acquired = acquired_properties(setup, header.channels, header.data_format)
+        self._chain = Chain(setup, acquired, self._filter_parts, self._task_parts.loaded[0])
         driven = self.parameters.text("DrivenStates").split()
         declared = [*self._filter_parts.states(), *self._task_parts.states()]
         names = [x.name for x in declared if x.name not in driven]
@@ -192,16 +185,13 @@ class Replay:
         self._restart(restarted & system.NEW_FILTERS, states, anew=True)
         if block.states["Intervention"] & system.BY_OPERATOR:
             states.copy_from(block.states, self._settable())
-        calibrated = self._conditioning.calibrate(block.raw)
-        signal = as_received(self._conditioning.transmit(calibrated, states), self._transmitted)
-        control = as_received(self._graph.process(signal, states).data, self._control)
+        control = self._chain.control_for(block.raw, states)
         self._restart(restarted & system.NEW_TASK, states)
         outside = following.states["Intervention"] if following else 0
         if following and outside & system.BY_VIEW:
             control = self._take_outside_input(control, states, following.states)
         self._on_control(control, block.states)
-        record_control(control, states)
-        self._task.process(control, states)
+        self._chain.act_on(control, states)
         outcome = states.carried_over()
         self._steered += bool(outside)
         if following:
@@ -215,11 +205,9 @@ class Replay:
         if "Restarted" in states:
             states["Restarted"] = mark if anew else states["Restarted"] | mark
         if mark == system.NEW_FILTERS:
-            self._graph = FilterGraph(self._filter_parts, self._setups[1], self._transmitted)
+            self._chain.restart_filters()
         elif mark == system.NEW_TASK:
-            trials = self._task.model.finished_trials
-            self._task = Task(self._task_parts.loaded[0], self._setups[2], self._control)
-            self._task.model.finished_trials.extend(trials)
+            self._chain.restart_task()
 
     def _settable(self) -> list[str]:
         """States whose recorded values are taken on trust where someone outside set states."""
@@ -257,17 +245,3 @@ class Replay:
             sample = index * self._block_size
             seconds = sample / self._recording.sampling_rate
             self._first = Difference(index, sample, seconds, what, recorded, recomputed)
-
-
-def require_valid(setups: list[Setup]) -> None:
-    """Raise all modules' errors, or else pass on their warnings."""
-    if errors := [str(error) for setup in setups for error in setup.errors]:
-        raise InputError("\n  ".join(["the configuration cannot be used:", *errors]))
-    for setup in setups:
-        for warning in setup.warnings:
-            warn(str(warning))
-
-
-def over_the_wire(properties: SignalProperties | None) -> SignalProperties | None:
-    """With the rounding that the next module saw."""
-    return properties and SignalProperties.parse(str(properties))

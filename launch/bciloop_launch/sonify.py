@@ -4,25 +4,16 @@ import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from bciloop import InputError, States
-from bciloop.component import Setup
+from bciloop import InputError
 from bciloop.errors import warn
-from bciloop.follower import as_received
 from bciloop.formats import read_parameters
-from bciloop.parameters import ParameterSet
 from bciloop.prm import apply_setting, load_values
-from bciloop.states import StateLayout
-from bciloop.system import Role
 from bciloop.voices import VOICES_PARAMETER
 from bciloop_application.sound.audio import RATE, WavWriter
 from bciloop_application.sound.midi import MidiMessage, SoundingNotes, is_note, write_midi
 from bciloop_application.sound.mixer import Mixer
-from bciloop_application.task import Task
 from bciloop_launch.module_process import unconnected_modules
-from bciloop_launch.replay import over_the_wire, require_valid
-from bciloop_processing.graph import FilterGraph
-from bciloop_source.acquisition import Acquisition
-from bciloop_source.conditioning import CONDITIONING, Conditioning
+from bciloop_launch.offline import OfflineSession
 
 Timed = list[tuple[float, MidiMessage]]
 _TAIL_SECONDS = 0.5
@@ -33,51 +24,22 @@ class Sonification:
     """`parameters` start as the preset's, or as the file's if it is a run of that preset."""
 
     def __init__(self, path: Path) -> None:
-        self._modules = unconnected_modules("poser", path)
-        self.parameters = ParameterSet(
-            x for module in self._modules for x in module.values.values()
-        )
+        self._session = OfflineSession(unconnected_modules("poser", path))
+        self.parameters = self._session.parameters
         if path.suffix.lower() == ".dat" and VOICES_PARAMETER in (own := read_parameters(path)):
             load_values(self.parameters, own)
         apply_setting(self.parameters, "AttentionTrials", 0)
 
     def notes(self, progress: Callable[[int, int], None]) -> tuple[Timed, float]:
         """The messages with their times, and the recording's length, in seconds."""
-        source, processing, application = self._modules
-        layout = StateLayout.place(
-            state
-            for module in self._modules
-            for state in (*module.own_states, *module.parts.states())
-        )
-        setup = Setup(Role.SOURCE.word, self.parameters.copy(), layout)
-        acquisition = Acquisition(source.parts.loaded[0], source.parts.loaded[1], setup)
-        conditioning = Conditioning(
-            source.parts.loaded[-len(CONDITIONING) :], setup, acquisition.properties
-        )
-        setups = [
-            setup,
-            *(Setup(x.role.word, setup.parameters, layout) for x in (processing, application)),
-        ]
-        transmitted = over_the_wire(conditioning.output)
-        graph = FilterGraph(processing.parts, setups[1], transmitted)
-        control = over_the_wire(graph.output)
-        task = Task(application.parts.loaded[0], setups[2], control)
-        require_valid(setups)
-        assert transmitted and control
-        acquisition.open(lambda: None)
-        states, size = States(layout, setup.block_size), setup.block_size
-        rate, total = setup.sampling_rate, acquisition.source.total_samples or 0
+        task, source = self._session.configure().task, self._session.acquisition.source
+        rate, total = source.sampling_rate, source.total_samples or 0
         timed: Timed = []
-        for end in range(size, total + 1, size):
-            block = acquisition.read(states)
-            assert block
-            signal = conditioning.transmit(conditioning.calibrate(block.raw), states)
-            output = graph.process(as_received(signal, transmitted), states)
-            task.process(as_received(output.data, control), states)
+        for count, _ in enumerate(self._session.blocks(), 1):
+            end = count * source.block_size
             timed += [(end / rate, message) for message in task.model.scene().midi]
-            if end // size % 256 == 0:
+            if count % 256 == 0:
                 progress(end, total)
-        acquisition.close()
         sounding = SoundingNotes()
         for _, message in timed:
             sounding.follow(message)

@@ -52,6 +52,8 @@ class FilterGraph:
             shapes.append(output := stage.prepare(shapes[source], bound))
             if output:
                 self._steps.append((stage, source, output))
+        self.inputs = {stage.label: shapes[source] for stage, source, _ in self._steps}
+        """The properties of each filter's input, by its label."""
         wanted = setup.parameters.text(OUTPUT_PARAMETER) or self.labels[-1]
         self._output = positions.get(wanted.lower(), -1)
         self.output = shapes[self._output] if self._output >= 0 else None

@@ -1,5 +1,7 @@
 """The base class of signal filters."""
 
+from typing import ClassVar
+
 from bciloop.component import describe
 from bciloop.errors import RunError
 from bciloop.signals import Signal, SignalProperties
@@ -16,6 +18,8 @@ class Filter(Stage):
     """
 
     section = "Filtering"
+    depends_on_blocks: ClassVar[bool] = False
+    """Set it if the output is meant to change with the block size, which `check` else refuses."""
 
     def process(self, block: Signal, states: States) -> Signal:
         raise NotImplementedError(f"{type(self).__name__} must define process(block, states)")

@@ -102,7 +102,8 @@ class FakeMcc:
             DIFFERENTIAL=0,
             SINGLE_ENDED=1,
         )
-        names = "ScanOption ScanOptions AInScanFlag InterfaceType FunctionType AiInputMode AnalogInputMode"
+        names = "ScanOption ScanOptions AInScanFlag InterfaceType FunctionType"
+        names += " AiInputMode AnalogInputMode"
         vars(self).update(dict.fromkeys(names.split(), flags), ErrorCode=self.ULError)
         self.Range = self.ULRange = {"BIP5VOLTS": 5}
         if platform == "win32":

@@ -85,7 +85,7 @@ def test_lsl_markers_find_their_sample_under_drift_and_when_late(lsl, local_syst
     marks.push_sample(["7"], stamps[1000])
     wait_until(lambda: system.modules["SignalSource"]._acquisition.source._markers)
     push(1200, 2000)
-    del signal
+    signal = None  # which closes it
     (summary,) = wait_until(lambda: system.operator.summaries)
     recording = read_dat(path)
     np.testing.assert_array_equal(recording.signal, [1000 * numbers])

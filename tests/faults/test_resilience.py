@@ -110,9 +110,14 @@ def test_a_restarted_speller_keeps_its_text_and_goes_on(local_system, tmp_path):
 
 def test_a_p300_letter_is_flashed_again(local_system):
     summary, recording = with_outage(
-        local_system, "p300-speller", Role.PROCESSING, lambda states, _: states["StimulusCode"] == 5,
-        TextToSpell="A", NumberOfSequences=2, EpochsToAverage=2,
-    )  # fmt: skip
+        local_system,
+        "p300-speller",
+        Role.PROCESSING,
+        lambda states, _: states["StimulusCode"] == 5,
+        TextToSpell="A",
+        NumberOfSequences=2,
+        EpochsToAverage=2,
+    )
     sequences = [x for x in recording.events if x.code == "PhaseInSequence:2"]
     assert (len(sequences), summary["trials"], len(summary["text"])) == (2, 1, 1)
 

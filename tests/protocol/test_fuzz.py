@@ -20,8 +20,13 @@ from helpers import ROOT, time_series
 ROUNDS = int(os.environ.get("BCILOOP_FUZZ_ROUNDS", 600))
 LAYOUT = StateLayout.place([State("Running"), State("TargetCode", 8)])
 LINE = b"Filtering:A%20B matrix Table= { a b } 2 1 2 { list 2 3 4 } 5e-3muV 0 % 9 // text (boolean)"
-PIECES = [*b"""0 -1 1e999 nan 99999999999999999999 65535 { } [ ] ( ) % %FF // = " ^ ? : , 0x \0 \xff\xff \xb2
-matrix list SourceCh HeaderLen StatevectorLen""".split(), b" ", b"\r\n", "²٣".encode()]  # fmt: skip
+PIECES = [
+    *b"""0 -1 1e999 nan 99999999999999999999 65535 { } [ ] ( ) % %FF // = " ^ ? : , 0x
+\0 \xff\xff \xb2 matrix list SourceCh HeaderLen StatevectorLen""".split(),
+    b" ",
+    b"\r\n",
+    "²٣".encode(),
+]
 
 
 def mutate(data, chance, within):
@@ -62,12 +67,20 @@ def recording(data, path):
 
 
 MESSAGES = [
-    m.Version(), m.Status(200, "ok"), m.ParameterMessage(parse_parameter(LINE.decode())),
-    m.StateMessage(State("A", 8)), m.OldStateMessage(State("A", 8)), m.Memo("id", "text"),
-    m.SignalMessage(time_series(1).element_positions[None]), m.PropertiesMessage(time_series(["C3", "C4"])),
-    m.StateVector(2, bytes(6)), m.Bitmap("B", 2, 1, [(2, 7)]), m.VisualConfig("v", 1, "T"),
-    m.Command("Reset"), m.Extension("block", serial=1, kept={"a": [1.5, "b", None]}),
-]  # fmt: skip
+    m.Version(),
+    m.Status(200, "ok"),
+    m.ParameterMessage(parse_parameter(LINE.decode())),
+    m.StateMessage(State("A", 8)),
+    m.OldStateMessage(State("A", 8)),
+    m.Memo("id", "text"),
+    m.SignalMessage(time_series(1).element_positions[None]),
+    m.PropertiesMessage(time_series(["C3", "C4"])),
+    m.StateVector(2, bytes(6)),
+    m.Bitmap("B", 2, 1, [(2, 7)]),
+    m.VisualConfig("v", 1, "T"),
+    m.Command("Reset"),
+    m.Extension("block", serial=1, kept={"a": [1.5, "b", None]}),
+]
 STORED = (ROOT / "tests" / "stored" / "record-format-1.dat").read_bytes()
 CASES = {
     frame: ([encode(*MESSAGES)], 10**6),

@@ -1,6 +1,5 @@
 """Putting the sections together as one file."""
 
-import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -11,6 +10,7 @@ from typing import Any
 import matplotlib.style
 
 from bciloop import __version__
+from bciloop.atomic import replace_file
 from bciloop.errors import BciloopWarning, InputError
 from bciloop_launch.report import about, attention, curves, health, maps, results, sonified, sources
 from bciloop_launch.report.markup import FIGURE_STYLE, Html, caution, element
@@ -101,7 +101,13 @@ def write_report(
                 missing[title] = _without_folders(str(error), files)
                 made[title] = [element("p", f"Not shown: {missing[title]}.", "missing")]
     said = list(dict.fromkeys(_without_folders(text, files) for text in caught))
-    _save(path, _page(files, said, {title: parts for title, parts in made.items() if parts}))
+    replace_file(
+        path,
+        _page(files, said, {title: parts for title, parts in made.items() if parts}).encode(
+            errors="replace"
+        ),
+        make_folder=True,
+    )
     summary = {"report": str(path), "files": list(map(str, files)), "trials": 0}
     return summary | study.facts | {"missing": missing, "warnings": said}
 
@@ -134,16 +140,3 @@ def _page(files: Sequence[Path], said: list[str], sections: dict[str, list[Html]
     for number, (title, parts) in enumerate(sections.items()):
         lines += [f'<section id="s{number}">', element("h2", title), *parts, "</section>"]
     return "\n".join([*lines, element("footer", f"Made by bciloop {__version__}."), "</html>\n"])
-
-
-def _save(path: Path, page: str) -> None:
-    partial = Path(f"{path}.{os.getpid()}.partial")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            partial.write_bytes(page.encode(errors="replace"))
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from error

@@ -1,0 +1,61 @@
+"""A bare pyzmq ring of three processes, which passes frames on and does nothing else.
+
+Run as a program, this is one of the two relays.
+"""
+
+import statistics
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+
+import zmq
+
+_HOST = "tcp://127.0.0.1"
+_STATE_BYTES = 36
+_PATIENCE_MS = 30_000
+
+
+def floor_ms(
+    signal_values: int, control_values: int, block: int, rate: float, seconds: float
+) -> float:
+    """The median round trip, over loopback TCP, unpinned, at the workload's pace and sizes."""
+    states, blocks = _STATE_BYTES * (block + 1), max(3, int(seconds * rate / block))
+    with ExitStack() as stack:
+        context = stack.enter_context(zmq.Context())
+        inbox, outbox = (stack.enter_context(context.socket(x)) for x in (zmq.PULL, zmq.PUSH))
+        inbox.rcvtimeo, outbox.linger = _PATIENCE_MS, 0
+        port = inbox.bind_to_random_port(_HOST)
+        for size in (states, states + 4 * control_values):
+            command = [sys.executable, "-P", "-m", __name__, *map(str, (port, size, blocks + 1))]
+            relay = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE))
+            assert relay.stdout
+            port = int(relay.stdout.readline())
+        outbox.connect(f"{_HOST}:{port}")
+        frame, trips = bytes(states + 4 * signal_values), []
+        for _ in range(blocks + 1):
+            time.sleep(block / rate)
+            began = time.perf_counter()
+            outbox.send(frame)
+            inbox.recv()
+            trips.append(time.perf_counter() - began)
+    return round(1000 * statistics.median(trips[1:]), 3)
+
+
+def _relay(following: int, size: int, blocks: int) -> None:
+    with (
+        zmq.Context() as context,
+        context.socket(zmq.PULL) as inbox,
+        context.socket(zmq.PUSH) as outbox,
+    ):
+        inbox.rcvtimeo = outbox.linger = _PATIENCE_MS
+        print(inbox.bind_to_random_port(_HOST), flush=True)
+        outbox.connect(f"{_HOST}:{following}")
+        frame = bytes(size)
+        for _ in range(blocks):
+            inbox.recv()
+            outbox.send(frame)
+
+
+if __name__ == "__main__":
+    _relay(*map(int, sys.argv[1:]))

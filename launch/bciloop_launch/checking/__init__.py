@@ -1,0 +1,1 @@
+"""`bciloop check`: the tests that every plug-in should pass."""
