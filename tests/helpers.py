@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bciloop import Signal, SignalProperties, State, States, read_dat
+from bciloop import Signal, State, States, read_dat, testing
 from bciloop.component import Setup
 from bciloop.local_transport import LocalNetwork, LocalTransport
 from bciloop.parameters import ParameterRecord
@@ -69,6 +69,14 @@ def bciloop_json(*arguments, **options):
     return json.loads(bciloop(*arguments, "--json", **options).stdout)
 
 
+def run_python(*arguments, cwd):
+    """What another Python prints."""
+    command = [sys.executable, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=cwd, timeout=170)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
 @contextmanager
 def started(*arguments, **options):
     """The command in the background; it is ended afterwards."""
@@ -104,7 +112,7 @@ def read_growing(path):
 
 
 def time_series(labels, block_size=16, rate=160.0):
-    return SignalProperties().with_channels(labels).with_elements(block_size, 1 / rate, "s")
+    return testing.time_series(labels, block_size, rate)
 
 
 def make_setup(parameters, states=TASK_STATES, block_size=16, rate=160.0, prm=None, **settings):

@@ -32,7 +32,7 @@ class ApplicationModule(Follower):
     restart_mark = system.NEW_TASK
     _views: tuple[View, ...] = ()
     _started: tuple[View, ...] = ()
-    _answer: tuple[m.Extension, m.StateVector] | None = None
+    _answer: tuple[m.Extension, bytes] | None = None
     _starved_at = math.inf
 
     def load_parts(self, parts: list[Part]) -> Parts:
@@ -54,6 +54,7 @@ class ApplicationModule(Follower):
                 with self.setup.checking(view.label):
                     view.initialize()
         self.accept_blocks(signal)
+        self._outgoing = self.frames_for(None)
         return signal
 
     def begin(self, request: m.Extension) -> None:
@@ -95,18 +96,17 @@ class ApplicationModule(Follower):
     def on_block(self, header: m.Extension, block: Signal, states: States) -> None:
         if self.running:
             for view in self._views:
-                view.block = header["block"]
+                view.block = header.fields["block"]
             block = self._take_input(block, states)
             self._task.process(block, states)
             states["StimulusTime"] = int(time.perf_counter() * 1000) & 0xFFFF
             for view in self._views:
                 view.stamp(states)
             header = self._with_progress(header)
-        vector = m.StateVector(states.layout.length, states.to_bytes())
-        self.forward(header, vector)
-        self._answer = header, vector
+        self._answer = header, self._outgoing.pack(header, states)
+        self.forward_frame(self._answer[1])
         if self.running:
-            self._present(header, vector, block, states)
+            self._present(header, block, states)
 
     def _with_progress(self, header: m.Extension) -> m.Extension:
         """The source keeps what the task has reached, for a successor of this process."""
@@ -122,7 +122,7 @@ class ApplicationModule(Follower):
     def on_probe(self, probe: m.Extension) -> None:
         asked = probe["serial"], probe["configuration"]
         if self._answer and (self._answer[0]["serial"], self._answer[0]["configuration"]) == asked:
-            self.forward(*self._answer)
+            self.forward_frame(self._answer[1])
         else:
             self.report_lost(probe)
 
@@ -164,9 +164,8 @@ class ApplicationModule(Follower):
         record_control(control, states)
         return control
 
-    def _present(
-        self, header: m.Extension, vector: m.StateVector, control: Signal, states: States
-    ) -> None:
+    def _present(self, header: m.Extension, control: Signal, states: States) -> None:
+        vector = m.StateVector(states.layout.length, states.to_bytes())
         now, model = time.perf_counter(), self._task.model
         for_operator = now >= self._next_scene
         scene = model.scene() if self._views or for_operator else Scene()

@@ -12,16 +12,17 @@ from bciloop.stage import restore_memory, save_memory
 from bciloop.system import CONTROL_STATES, NEW_FILTERS, NO_OPERATOR, RING_GAP, Role
 
 _MEMORY = f"{Role.APPLICATION}Memory"
+_FLOAT32 = np.dtype("<f4")
 CONTROL_RECORD = (State("ControlChecksum", 32), *(State(name, 32) for name in CONTROL_STATES))
 
 
 def record_control(control: Signal, states: States) -> None:
     """Put the control signal into the states, and so into the file: a checksum of all of it, and
     its first values."""
-    values = control.data.astype("<f4").ravel()
-    states["ControlChecksum"] = zlib.crc32(values.data)
-    for name, bits in zip(CONTROL_STATES, values[:3].view(np.uint32).tolist(), strict=False):
-        states[name] = bits
+    values = control.data.astype(_FLOAT32).tobytes()
+    states["ControlChecksum"] = zlib.crc32(values)
+    for name, start in zip(CONTROL_STATES, range(0, len(values), 4), strict=False):
+        states[name] = int.from_bytes(values[start : start + 4], "little")
 
 
 class Task:

@@ -33,10 +33,8 @@ class OfflineSession:
         self.source: LoadedPart = modules[0].parts.loaded[0]
         self.parameters = ParameterSet(x for module in modules for x in module.values.values())
         self.parameters.add(ParameterRecord("RandomSeed", cells=("0",)))
-        # Views sit out, and a task must not wait for their states.
-        task = modules[2].parts.loaded[0]
-        declared = [*modules[0].parts.states(), *modules[1].parts.states(), *task.cls.new_states]
-        self.layout = StateLayout.place([*(x for y in modules for x in y.own_states), *declared])
+        declared = (x for module in modules for x in (*module.own_states, *module.parts.states()))
+        self.layout = StateLayout.place(declared)
 
     def configure(self) -> Chain:
         source, processing, application = self._modules

@@ -70,12 +70,20 @@ class FilterGraph:
         return [stage for stage, _, _ in self._steps]
 
     def process(self, block: Signal, states: States) -> Signal:
+        output = self.compute(block, states)
+        self.tidy()
+        return output
+
+    def compute(self, block: Signal, states: States) -> Signal:
+        """The part of `process` that the next module has to wait for."""
         self.signals = signals = [block]
         for stage, source, output in self._steps:
             signals.append(apply_filter(stage, output, signals[source], states))
-        if self._steps and (self._poisoned or not np.isfinite(block.data).all()):
-            self._renew_poisoned()
         return signals[self._output]
+
+    def tidy(self) -> None:
+        if self._steps and (self._poisoned or not np.isfinite(self.signals[0].data).all()):
+            self._renew_poisoned()
 
     def _renew_poisoned(self) -> None:
         """Once a device has given NaN, a filter that keeps making it from numbers starts anew."""

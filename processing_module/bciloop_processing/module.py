@@ -36,6 +36,8 @@ class ProcessingModule(Follower):
     def configure(self, signal: SignalProperties | None) -> SignalProperties | None:
         self._passive = FilterGraph(self.parts, self.setup, signal)
         self.accept_blocks(signal)
+        if self.input and self._passive.output:
+            self._outgoing = self.frames_for(self._passive.output.shape)
         return self._passive.output
 
     def arm(self) -> None:
@@ -45,9 +47,9 @@ class ProcessingModule(Follower):
 
     def on_block(self, header: m.Extension, block: Signal, states: States) -> None:
         graph = self._active if self.running else self._passive
-        control = graph.process(block, states)
-        vector = m.StateVector(states.layout.length, states.to_bytes())
-        self.forward(header, vector, m.SignalMessage(control.data))
+        control = graph.compute(block, states)
+        self.forward_frame(self._outgoing.pack(header, states, control.data))
+        graph.tidy()
         if self.uplink.watched:
             for label, signal in zip(graph.labels, graph.signals, strict=True):
                 if label in self.uplink.watched:

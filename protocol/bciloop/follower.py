@@ -8,6 +8,7 @@ import numpy as np
 
 from bciloop import messages as m
 from bciloop import system
+from bciloop.block_frames import BlockFrames
 from bciloop.component import describe
 from bciloop.errors import ProtocolError, RunError
 from bciloop.runtime import Module
@@ -21,7 +22,7 @@ _MAX_FAILURES, _FORGIVEN_AFTER_SECONDS = 3, 10.0
 def as_received(data: Array, properties: SignalProperties) -> Signal:
     """A block as the next module sees it: rounded to the wire's float32, and read-only."""
     block = data.astype(np.float32, copy=False).astype(np.float64, order="C")
-    block.flags.writeable = False
+    block.setflags(write=False)
     return Signal(block, properties)
 
 
@@ -36,6 +37,7 @@ class Follower(Module):
     _block_size = _serial = _failures = 0
     _previous: int | None = -1
     _failed_at = 0.0
+    _incoming: BlockFrames | None = None
 
     def on_block(self, header: m.Extension, block: Signal, states: States) -> None:
         """Work on the block and forward it. `self.running` tells a run from passive mode."""
@@ -60,35 +62,48 @@ class Follower(Module):
     def accept_blocks(self, signal: SignalProperties | None) -> None:
         self.input = None if self.setup.errors else signal
         self._block_size, self._serial, self._failures = self.setup.block_size, 0, 0
+        self._incoming = self.frames_for(self.input.shape) if self.input else None
 
     def begin(self, request: m.Extension) -> None:
         self._previous = None if request.fields.get("rejoin") else -1
         self.arm()
 
+    def on_frame(self, frame: bytes) -> None:
+        if self._incoming and (block := self._incoming.unpack(frame)):
+            self._take(*block)
+        else:
+            super().on_frame(frame)
+
     def on_ring(self, messages: list[m.Message]) -> None:
         match messages:
             case [m.Extension() as header, m.StateVector() as vector, m.SignalMessage() as signal]:
-                if self.input is None or header["configuration"] != self.configuration:
-                    return
+                self._take(
+                    header, vector.data, signal.data if signal.shared_memory is None else None
+                )
             case [m.Extension(kind="probe" | "lost") as notice]:
                 self._on_notice(notice)
-                return
             case _:
                 raise ProtocolError("expected a block header, a state vector and a signal")
-        if signal.data.shape != self.input.shape or signal.shared_memory is not None:
+
+    def _take(self, header: m.Extension, vector: bytes, data: Array | None) -> None:
+        fields = header.fields
+        if self.input is None or fields["configuration"] != self.configuration:
+            return
+        if data is None or data.shape != self.input.shape:
             raise ProtocolError(f"expected samples of shape {self.input.shape}")
-        states = States(self.setup.layout, self._block_size, vector.data)
-        if "previous" in header.fields:
-            if header["serial"] <= self._serial:  # given up for lost, and yet it has come
+        states = States(self.setup.layout, self._block_size, vector)
+        if "previous" in fields:
+            if fields["serial"] <= self._serial:  # given up for lost, and yet it has come
                 return
-            self._serial = header["serial"]
-        if header["running"] and not self.running:
-            self.running, self._failures = True, 0
+            self._serial = fields["serial"]
+        if fields["running"] and not self.running:
+            self.enter_run()
+            self._failures = 0
             self.report(self.role.running, f"{self.role.word} running")
-        elif self.running and not header["running"]:
+        elif self.running and not fields["running"]:
             self.suspend()
         if self._failures >= _MAX_FAILURES or not self._work(
-            header, as_received(signal.data, self.input), states
+            header, as_received(data, self.input), states
         ):
             self.report_lost(header)
 
@@ -99,7 +114,7 @@ class Follower(Module):
                     if not self.restart(header):
                         return False
                     states["Restarted"] |= self.restart_mark
-                self._previous = header["block"]
+                self._previous = header.fields["block"]
             self.on_block(header, block, states)
         except Exception as error:
             self._on_error(header, error)

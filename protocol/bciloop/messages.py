@@ -282,7 +282,7 @@ class Extension(Message):
         return f"Extension({self.kind!r}, {self.fields})"
 
     def payload(self) -> bytes:
-        return bytes(msgpack.packb((self.kind, self.fields), default=_plain))
+        return bytes(msgpack.packb((self.kind, self.fields), default=plain_value))
 
     @classmethod
     def parse(cls, payload: bytes) -> Self:
@@ -316,7 +316,7 @@ def _whole_length(data: bytes, position: int) -> tuple[int, int]:
     return parsed
 
 
-def _plain(value: Any) -> Any:
+def plain_value(value: Any) -> Any:
     """Lets plug-ins put numpy values into scenes and results."""
     return value.tolist() if hasattr(value, "tolist") else str(value)
 

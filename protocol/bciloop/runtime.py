@@ -5,6 +5,7 @@ import math
 import os
 import platform
 import time
+import zlib
 from collections.abc import Callable
 from dataclasses import asdict, astuple
 from pathlib import Path
@@ -12,8 +13,10 @@ from typing import Any, ClassVar
 
 from bciloop import messages as m
 from bciloop import system
-from bciloop.addresses import first_reachable, is_loopback, own_hosts
+from bciloop.addresses import first_reachable, is_loopback, own_hosts, split_address
+from bciloop.block_frames import BlockFrames
 from bciloop.component import Problem, Setup, describe
+from bciloop.cores import CoreKeeper
 from bciloop.errors import InputError, ProtocolError, RunError
 from bciloop.framing import decode, encode
 from bciloop.links import Link, Transport
@@ -70,7 +73,8 @@ class Module:
         self._output: SignalProperties | None = None
         self._instance = os.urandom(8).hex()
         self._refusals = Throttle(_MAX_REFUSALS_A_SECOND)
-        self._rewired = self._quitting = False
+        self._rewired = self._quitting = self._is_direct = False
+        self._core = CoreKeeper()
 
     # What each role provides.
 
@@ -95,6 +99,10 @@ class Module:
     def handover(self) -> dict[str, Any]:
         """What an operator that finds this module running has to know."""
         return {}
+
+    def on_frame(self, frame: bytes) -> None:
+        """From the ring."""
+        self.on_ring(decode(frame))
 
     def on_ring(self, messages: list[m.Message]) -> None:
         raise NotImplementedError
@@ -159,13 +167,30 @@ class Module:
         self.transport.wake()
 
     def forward(self, *messages: m.Message) -> bool:
-        return self._ring_out is not None and self._ring_out.send(encode(*messages))
+        return self.forward_frame(encode(*messages))
+
+    def forward_frame(self, frame: bytes) -> bool:
+        taken = self._ring_out is not None and self._ring_out.send(frame)
+        self._core.give_way()
+        return taken
+
+    def frames_for(self, shape: tuple[int, int] | None) -> BlockFrames:
+        return BlockFrames(self.setup.layout, self.setup.block_size, shape)
+
+    def enter_run(self) -> None:
+        """At full speed no core is ever idle, and several runs may share the PC."""
+        self.running, text = True, self.setup.parameters.text
+        core = text("RingCore").lower()
+        if self._is_direct and core != "none" and text("Paced") != "0":
+            port = split_address(self._operator_address)[1]  # the same for a system's modules
+            self._core.keep_to(int(core) if core.isdecimal() else zlib.crc32(b"%d" % port) >> 8)
 
     def report(self, number: int, text: str) -> None:
         self.uplink.send(m.Status(number, text))
 
     def report_suspended(self, *results: m.Message) -> None:
         self.running = False
+        self._core.let_go()
         changed = [m.ParameterMessage(record) for record in self.setup.take_changed()]
         ending = [*changed, m.Command("EndOfParameter")] if changed else []
         suspend = [m.Command("Suspend")] if self.role is Role.SOURCE else []
@@ -178,7 +203,7 @@ class Module:
             return
         try:
             if link is self._ring_in:
-                self.on_ring(decode(frame))
+                self.on_frame(frame)
             else:
                 for message in decode(frame):
                     self.uplink.hear(message)
@@ -336,6 +361,9 @@ class Module:
                 " its PC's firewall, and that the two PCs share a network"
             )
         self._ring_out = self.transport.connect_ring(address)
+        go_direct = getattr(self._ring_out, "go_direct", None)
+        wanted = self.setup.parameters.text("LocalRing") != "0"
+        self._is_direct = bool(wanted and go_direct and go_direct())
 
     def _arm(self, request: m.Extension) -> None:
         self.mending, self.last_summary = bool(request.fields.get("mending")), {}

@@ -111,6 +111,7 @@ def run_session(
 
     `signal`, channels x samples in µV, takes the source's place: give its `SamplingRate` and
     `ChannelNames` as settings. Without it, the session's own simulated subject does the task.
+    A task that waits for a view, as the browser does for its pages, gets no further.
     """
     # Only the launcher knows all three modules, and this package imports none of them.
     (runner,) = entry_points(group="bciloop.runners", name="offline")

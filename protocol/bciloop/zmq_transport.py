@@ -15,66 +15,16 @@ from bciloop.errors import InputError
 from bciloop.framing import MAX_MESSAGE_BYTES
 from bciloop.keys import installed_key
 from bciloop.links import Hub, Link
+from bciloop.zmq_links import QUEUED_FRAMES, Handlers, RingIn, RingOut, ZmqLink, serve_descriptors
 
-_QUEUED_FRAMES = 200
-_NO_WAIT = int(zmq.NOBLOCK)
-_READABLE = int(zmq.POLLIN)
 _REFUSALS = zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_AUTH
 _FAILURES_BEFORE_BLAME = 3
+_LONGEST_WAIT = 60.0
 # After a partition, a new connection is quicker than TCP's own ever longer pauses.
 _BETWEEN_PCS: dict[int, int] = {zmq.TCP_MAXRT: 3000, zmq.CONNECT_TIMEOUT: 1000}
 
 
-class _Socket:
-    def __init__(self, zmq_socket: Any, address: str, monitor: Any = None) -> None:
-        self.socket, self.address, self._monitor = zmq_socket, address, monitor
-
-    def send(self, frame: bytes) -> bool:
-        try:
-            self.socket.send(frame, _NO_WAIT)
-        except zmq.Again:
-            return False
-        return True
-
-    def receive(self) -> bytes | None:
-        try:
-            frame: bytes = self.socket.recv(_NO_WAIT)
-        except zmq.Again:
-            return None
-        return frame
-
-    def send_to(self, peer: bytes, frame: bytes) -> bool:
-        try:
-            self.socket.send_multipart([peer, frame], _NO_WAIT)
-        except zmq.Again:
-            return False
-        except zmq.ZMQError as error:
-            raise ConnectionError(error.strerror) from error
-        return True
-
-    def receive_from(self) -> tuple[bytes, bytes] | None:
-        try:
-            peer, *frames = self.socket.recv_multipart(_NO_WAIT)
-        except zmq.Again:
-            return None
-        return peer, b"".join(frames)
-
-    def failed_handshakes(self) -> int:
-        """Since the last call."""
-        count = 0
-        while self._monitor and self._monitor.poll(0):
-            self._monitor.recv_multipart()
-            count += 1
-        return count
-
-    def close(self) -> None:
-        if self._monitor:
-            self.socket.disable_monitor()
-            self._monitor.close(0)
-        self.socket.close()
-
-
-class _ControlLink(_Socket):
+class _ControlLink(ZmqLink):
     """Finds out why the operator will not shake hands, and on loopback adapts to it."""
 
     def __init__(self, transport: "ZmqTransport", address: str) -> None:
@@ -96,10 +46,10 @@ class _ControlLink(_Socket):
 
     def _connect(self) -> None:
         # IMMEDIATE: nothing piles up for an operator that has not started yet.
-        self.socket = self._transport.new_socket(zmq.DEALER, self.address, {zmq.IMMEDIATE: 1})
+        made = self._transport.new_socket(zmq.DEALER, self.address, {zmq.IMMEDIATE: 1})
         events = _REFUSALS | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
-        self._monitor = self._transport.monitor(self.socket, events)
-        self.socket.connect(_endpoint(self.address))
+        super().__init__(made, self.address, self._transport.monitor(made, events))
+        made.connect(_endpoint(self.address))
 
 
 class ZmqTransport:
@@ -110,13 +60,15 @@ class ZmqTransport:
         self._curve: Curve | None = None
         self._context = zmq.Context()
         self._made: list[Any] = []
+        self._ring_ins: list[RingIn] = []
+        self._ring_outs: list[RingOut] = []
         self._alarm, self._bell = socket.socketpair()
         self._alarm.setblocking(False)
         self._bell.setblocking(False)
 
     def serve_control(self, address: str) -> Hub:
         made = self.new_socket(zmq.ROUTER, address, {zmq.ROUTER_MANDATORY: 1})
-        return _Socket(made, _bind(made, address), self.monitor(made, _REFUSALS))
+        return ZmqLink(made, _bind(made, address), self.monitor(made, _REFUSALS))
 
     def connect_control(self, address: str) -> Link:
         return _ControlLink(self, address)
@@ -124,29 +76,44 @@ class ZmqTransport:
     def listen_ring(self, operator_address: str, everywhere: bool = False) -> Link:
         address = "0.0.0.0:0" if everywhere else f"{own_host_towards(operator_address)}:0"
         made = self.new_socket(zmq.PULL, address, {})
-        return _Socket(made, _bind(made, address))
+        self._ring_ins = [*_open(self._ring_ins), RingIn(made, _bind(made, address))]
+        return self._ring_ins[-1]
 
     def connect_ring(self, address: str) -> Link:
         made = self.new_socket(zmq.PUSH, address, {zmq.LINGER: 0})
         made.connect(_endpoint(address))
-        return _Socket(made, address)
+        self._ring_outs = [*_open(self._ring_outs), RingOut(made, address)]
+        return self._ring_outs[-1]
 
     def wait(self, links: Sequence[Any], seconds: float) -> list[Link | Hub]:
-        alarm = self._alarm.fileno()
-        watched = [(link.socket, _READABLE) for link in links] + [(alarm, _READABLE)]
-        ready = dict(zmq.zmq_poll(watched, max(0, int(seconds * 1000))))
-        if alarm in ready:
-            with contextlib.suppress(BlockingIOError):
-                self._alarm.recv(4096)
-        elif not ready and 0 < seconds < 0.001:
-            time.sleep(seconds)  # ZeroMQ counts whole milliseconds
-        return [link for link in links if link.socket in ready]
+        deadline, self._woken = time.perf_counter() + seconds, False
+        while True:
+            readers: Handlers = {self._alarm.fileno(): self._hear_alarm}
+            for link in links:
+                link.watch(readers)
+                if link.has_frame():  # the others are still looked at, so that none starves
+                    seconds = 0
+            writers: Handlers = {}
+            for link in self._ring_outs:
+                if link.sender and link.sender.unsent:
+                    writers[link.sender.socket.fileno()] = link.flush
+            serve_descriptors(readers, writers, max(0, min(seconds, _LONGEST_WAIT)))
+            ready = [link for link in links if link.has_frame()]
+            if ready or self._woken or (seconds := deadline - time.perf_counter()) <= 0:
+                return ready
+
+    def _hear_alarm(self) -> None:
+        self._woken = True
+        with contextlib.suppress(BlockingIOError):
+            self._alarm.recv(4096)
 
     def wake(self) -> None:
         with contextlib.suppress(OSError):  # already ringing, or closed
             self._bell.send(b"\0")
 
     def close(self) -> None:
+        for link in _open([*self._ring_ins, *self._ring_outs]):
+            link.close()
         for made in self._made:
             if not made.closed:
                 made.disable_monitor()
@@ -166,8 +133,8 @@ class ZmqTransport:
         self._made = [*(x for x in self._made if not x.closed), made]
         defaults: dict[int, int] = {
             zmq.LINGER: 500,
-            zmq.SNDHWM: _QUEUED_FRAMES,
-            zmq.RCVHWM: _QUEUED_FRAMES,
+            zmq.SNDHWM: QUEUED_FRAMES,
+            zmq.RCVHWM: QUEUED_FRAMES,
             zmq.RECONNECT_IVL: 50,
             zmq.MAXMSGSIZE: MAX_MESSAGE_BYTES,
         }
@@ -211,6 +178,10 @@ class ZmqTransport:
             self._curve = Curve(self._context, key)
         self._encrypts = self._curve is not None
         return self._encrypts
+
+
+def _open(links: list[Any]) -> list[Any]:
+    return [link for link in links if not link.socket.closed]
 
 
 def _endpoint(address: str) -> str:

@@ -129,8 +129,11 @@ class Conditioning:
         if acquired:
             gains, offsets, _ = calibration(setup.parameters, acquired.channels)
             self._gains, self._offsets, self._acquired = gains[:, None], offsets[:, None], acquired
+            self._in_microvolts = bool((gains == 1).all() and not offsets.any())
 
     def calibrate(self, raw: Array) -> Signal:
+        if self._in_microvolts:
+            return Signal(raw.astype(np.float64), self._acquired)
         return Signal((raw - self._offsets) * self._gains, self._acquired)
 
     def take_back(self) -> None:

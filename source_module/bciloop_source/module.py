@@ -8,6 +8,7 @@ from typing import Any
 
 from bciloop import InputError, Source, State, States, system
 from bciloop import messages as m
+from bciloop.block_frames import BlockFrames
 from bciloop.component import Component
 from bciloop.errors import ProtocolError, RunError
 from bciloop.links import Transport
@@ -25,7 +26,7 @@ from bciloop_source.lsl_outlet import LslOutlet
 from bciloop_source.notes import Notebook
 from bciloop_source.pacing import Pacing
 from bciloop_source.recorder import Recorder
-from bciloop_source.run import Run
+from bciloop_source.run import RECORD_AT_LATEST, Run
 from bciloop_source.source_filter import SourceFilter
 from bciloop_source.storage import Storage
 from bciloop_source.watchdog import Watchdog
@@ -78,6 +79,8 @@ class SourceModule(Module):
         self._edits: dict[str, int] = {}
         self._notes, self._listeners = Notebook(), Listeners(transport)
         self._outlet: LslOutlet | None = None
+        self._unattended: Block | None = None
+        self._incoming: BlockFrames | None = None
         self._device_watchdog = Watchdog("the device has delivered no signal", self.report)
         self._ring_watchdog = Watchdog(
             "the ring has not returned a block", self.report, _RING_SILENT_SECONDS
@@ -104,12 +107,15 @@ class SourceModule(Module):
                 self._storage.preflight()
         self._pacing, bound = pacing.create(self.setup)
         if bound:
+            self._pacing.check()
             self._settle_duration(acquisition.source)
         self._passive = self._new_conditioning()
         self._resting_states = States(self.setup.layout, self.setup.block_size)
         self._block_seconds = self.setup.block_size / self.setup.sampling_rate
         self._outlet, bound = outlet.create(self.setup)
-        if acquisition.properties and not self.setup.errors:
+        if acquisition.properties and self._passive.output and not self.setup.errors:
+            self._outgoing = self.frames_for(self._passive.output.shape)
+            self._incoming = self.frames_for(None)
             self._prepare_outputs(acquisition.source, acquisition.properties)
         if not (self.setup.errors or kept):
             with self.setup.checking(acquisition.source.label):
@@ -242,7 +248,8 @@ class SourceModule(Module):
             self._pass_on,
         )
         self._run.edits, self._edits = self._edits, {}
-        self.running, self._stopping, self._reported_bypassed = True, False, 0
+        self.enter_run()
+        self._stopping, self._reported_bypassed = False, 0
         self._lag_warnings = Throttle(1, _LAG_WARNING_SECONDS)
         self._in_real_time = self._pacing.paced or source.has_clock
         self._serial += 1  # a passive block may still be on its way
@@ -254,6 +261,7 @@ class SourceModule(Module):
 
     def tick(self, now: float) -> float:
         deadline = math.inf
+        self._attend_to_block()
         if self._acquisition and self._acquiring:
             try:
                 deadline = self._acquire(self._acquisition, now)
@@ -265,6 +273,8 @@ class SourceModule(Module):
         elif self._acquisition:
             self._acquisition.discard_waiting()
         if run := self._run:
+            if self._unattended:  # it has just left, and the ring needs this core
+                return min(deadline, now + RECORD_AT_LATEST)
             run.has_operator = self.uplink.is_answered or not self._in_real_time
             self._stopping |= bool(run.recording_error)
             if self._stopping and (not run.in_flight or now > run.sent + _LAST_BLOCK_SECONDS):
@@ -322,16 +332,27 @@ class SourceModule(Module):
         if run:
             run.add(block, overdue)
             self._stopping |= run.blocks >= self._block_limit
-            self._warn_of_gaps(run, block)
-            if run.in_flight is not block:
-                self._post_timing(run, block, None, None)
+            self._unattended = block
+            if run.in_flight is block:
+                return
+            self._post_timing(run, block, None, None)
         elif block.acquired > self._passive_sent + _PASSIVE_RETRY_SECONDS:
             self._passive_sent = block.acquired
             states = self._resting_states
             self._send(
                 -1, states, self._passive.transmit(self._passive.calibrate(block.raw), states)
             )
-        if not run:
+        self._unattended = block
+        self._attend_to_block()
+
+    def _attend_to_block(self) -> None:
+        """What can wait until the newest block is back."""
+        block, run, self._unattended = self._unattended, self._run, None
+        if not (block and self._acquisition):
+            return
+        if run:
+            self._warn_of_gaps(run, block)
+        else:
             self._pass_on(block, block.own_states)
         while self._acquisition.source.notices:
             self._add_note(notice := self._acquisition.source.notices.popleft())
@@ -373,19 +394,25 @@ class SourceModule(Module):
             header.fields["previous"] = run.previous
             if run.kept:
                 header.fields["kept"] = run.kept
-        vector = m.StateVector(states.layout.length, states.to_bytes())
-        self.forward(header, vector, m.SignalMessage(data))
+        self.forward_frame(self._outgoing.pack(header, states, data))
+
+    def on_frame(self, frame: bytes) -> None:
+        if self._incoming and (block := self._incoming.unpack(frame)):
+            self._take_back(block[0], block[1])
+        else:
+            super().on_frame(frame)
 
     def on_ring(self, messages: list[m.Message]) -> None:
-        now = time.perf_counter()
-        returned: bytes | None
         match messages:
             case [m.Extension() as header, m.StateVector() as vector]:
-                returned = vector.data
+                self._take_back(header, vector.data)
             case [m.Extension(kind="lost") as header]:
-                returned = None
+                self._take_back(header, None)
             case _:
                 raise ProtocolError("expected a block header and a state vector")
+
+    def _take_back(self, header: m.Extension, returned: bytes | None) -> None:
+        now = time.perf_counter()
         if (header["serial"], header["configuration"]) != (self._serial, self.configuration):
             return
         run, self._passive_sent = self._run, -math.inf
@@ -422,6 +449,7 @@ class SourceModule(Module):
         self.uplink.post(time.perf_counter(), timing)
 
     def _end_run(self, run: Run) -> None:
+        self._attend_to_block()
         self.last_summary = {"files": self._files, **run.finish()}
         self._run, self._passive_sent, self._due = None, -math.inf, time.perf_counter()
         if run.recording_error:

@@ -1,7 +1,10 @@
 """The settings of a run's pace and length."""
 
-from bciloop import Parameter
+import re
+
+from bciloop import InputError, Parameter
 from bciloop.component import Component
+from bciloop.errors import quote
 
 
 class Pacing(Component):
@@ -22,6 +25,17 @@ class Pacing(Component):
     _hold = Parameter(
         "HoldWithoutOperator", True, doc="the task waits, in silence, while no operator answers"
     )
+    _direct = Parameter(
+        "LocalRing", True, doc="modules on one Linux PC use a direct socket in place of ZeroMQ"
+    )
+    core = Parameter(
+        "RingCore", "any", doc="the core that they then share in a run: its number, any, or none"
+    )
     _driven = Parameter(
         "DrivenStates", [], hints=("readonly",), doc="task states that come from the source"
     )
+
+    def check(self) -> None:
+        with self.checking("RingCore"):
+            if not re.fullmatch("any|none|[0-9]{1,4}", self.core, re.IGNORECASE):
+                raise InputError(f"expected a core's number, any or none, got {quote(self.core)}")

@@ -16,7 +16,7 @@ from bciloop_source.conditioning import Conditioning
 from bciloop_source.recorder import Recorder
 
 # A block is handed to the recorder when it is back, to keep that thread off the block's path.
-_RECORD_AT_LATEST = 0.005
+RECORD_AT_LATEST = 0.005
 
 
 class Run:
@@ -107,8 +107,8 @@ class Run:
 
     def tick(self, now: float) -> float:
         """Returns when it wants to be called again."""
-        if self._unrecorded and now < self.sent + _RECORD_AT_LATEST:
-            return self.sent + _RECORD_AT_LATEST
+        if self._unrecorded and now < self.sent + RECORD_AT_LATEST:
+            return self.sent + RECORD_AT_LATEST
         self._record()
         return float("inf")
 
@@ -165,7 +165,6 @@ class Run:
         calibrated = self.conditioning.calibrate(block.raw)
         self._send(block.index, sent, self.conditioning.transmit(calibrated, sent))
         self.in_flight, self.sent = block, time.perf_counter()
-        states["SignalChecksum"] = zlib.crc32(block.raw.data)
         self._unrecorded = block, states
 
     def _states_for(self, block: Block, bypassed: bool) -> States:
@@ -177,7 +176,6 @@ class Run:
         states["Outage"] = system.RING_GAP * gap | system.NO_OPERATOR * (not self.has_operator)
         if bypassed:
             states["Bypassed"], states["Intervention"], states["Restarted"] = 1, 0, 0
-            states["SignalChecksum"] = zlib.crc32(block.raw.data)
         return states
 
     def _place_events(self, block: Block) -> None:
@@ -211,6 +209,7 @@ class Run:
         if not self._unrecorded:
             return
         (block, states), self._unrecorded = self._unrecorded, None
+        states["SignalChecksum"] = zlib.crc32(block.raw.data)
         if self._recorder:
             self._recorder.put(block.index, block.raw, states)
         if block.index >= self._tapped:

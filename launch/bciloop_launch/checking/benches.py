@@ -83,12 +83,7 @@ class Bench:
 
     def _alone(self, scale: int) -> Place:
         parts = Parts([(Part(self.part.plugin_name), self.cls)])
-        usual = {
-            "SamplingRate": "256Hz",
-            "SampleBlockSize": "16",
-            "RandomSeed": "1",
-            "DrivenStates": "",
-        }
+        usual = {"SamplingRate": "256Hz", "SampleBlockSize": "16", "RandomSeed": "1"}
         parameters = ParameterSet(ParameterRecord(name, cells=(x,)) for name, x in usual.items())
         parameters.add(ParameterRecord("DrivenStates", "list", (), ()))
         parameters.update(parts.parameters().values())
@@ -100,6 +95,7 @@ class Bench:
                 *TrialTask.new_states,
                 State("StimulusCode", 16),
                 *parts.states(),
+                *(x for view in getattr(self.cls, "views", ()) for x in view.new_states),
             ]
         )
         setup = Setup("", parameters, layout)

@@ -20,9 +20,14 @@ class ArSpectrum:
 
     def __call__(self, coefficients: Array, power: Array) -> Array:
         """Power, channels x bins."""
-        real, imaginary = 1 - coefficients @ self._cosines, coefficients @ self._sines
-        # A flat channel has no power and a pole on the unit circle: 0, not 0 / 0.
-        inverse = 1 / (real * real + imaginary * imaginary + 1e-300)
+        # In place, since fresh memory costs more than this arithmetic.
+        real, imaginary = coefficients @ self._cosines, coefficients @ self._sines
+        real -= 1
+        real *= real
+        imaginary *= imaginary
+        real += imaginary
+        real += 1e-300  # a flat channel has no power and a pole on the unit circle: 0, not 0 / 0
+        inverse = np.reciprocal(real, out=real)
         binned = (inverse.reshape(-1, self._evaluations) @ self._mean).reshape(len(power), -1)
         return np.asarray(binned * np.maximum(power, 0)[:, None])
 

@@ -1,0 +1,59 @@
+"""Each preset's processing, on its own source, against each task."""
+
+import json
+
+import pytest
+
+from bciloop.system import Role
+from bciloop_launch.session import load_session, presets
+from bciloop_operator.events import PreflightError, SystemState
+from helpers import wait_until
+
+SESSIONS = [load_session(name) for name in sorted(presets(), key=len, reverse=True)]
+TASKS = {x.modules[Role.APPLICATION].parts[0].use: x.name for x in SESSIONS}
+ANSWERS = {"training", "speller", "questions", "browser"}
+ANY_SIGNAL = {"cursor", "reward", "attention", "screening", "presentation", "matrix-speller"}
+ONE_VALUE = ANY_SIGNAL | ANSWERS | {"pong", "robot"}
+FITS = {
+    "mu": ANSWERS | {"cursor", "pong", "robot", "attention", "screening"},
+    "scp": ANSWERS,
+    "scp-mri": ANSWERS,
+    "stimuli": {"presentation", "matrix-speller"},
+    "poser": ANY_SIGNAL | {"orchestra"},
+    "beta-theta": ONE_VALUE,
+    "spikes": ONE_VALUE,
+    "meg-pong": ONE_VALUE,
+    "multimodal": ONE_VALUE,
+    "ssvep": ANY_SIGNAL - {"attention"} | {"keypad"},
+    "morse": ANY_SIGNAL | {"morse-speller"},
+    "morse-screening": ANY_SIGNAL,
+}
+
+
+def test_the_table_has_every_processing():
+    def filters(session):
+        return session.modules[Role.PROCESSING].parts
+
+    assert {filters(load_session(name)) for name in FITS} == set(map(filters, SESSIONS))
+
+
+@pytest.mark.parametrize("preset", FITS)
+def test_a_task_that_fits_runs_and_any_other_is_refused_with_the_reason(preset, local_system):
+    system = local_system(source=preset, processing=preset, application=preset, Paced=0)
+    operator, ran = system.operator, set()
+    for task, owner in TASKS.items():
+        system.modules[Role.APPLICATION].quit()
+        wait_until(lambda: Role.APPLICATION not in operator.modules)
+        system.start_module(Role.APPLICATION, owner)
+        assert operator.wait_for(SystemState.INITIALIZATION, seconds=60)
+        operator.set_parameter("RunDuration", "1.5s")
+        try:
+            operator.set_config()
+        except PreflightError as refusal:
+            assert all(x.parameter and len(x.reason) > 20 for x in refusal.problems), task
+            assert ".py, line" not in str(refusal), task
+        else:
+            summary = system.run()
+            assert summary["blocks"] and not summary["errors"], json.dumps([task, summary])
+            ran.add(task)
+    assert ran == FITS[preset]
