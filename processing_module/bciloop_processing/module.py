@@ -3,6 +3,8 @@
 import time
 from typing import Any
 
+import numpy as np
+
 from bciloop import messages as m
 from bciloop.declarations import Parameter
 from bciloop.follower import Follower
@@ -38,6 +40,7 @@ class ProcessingModule(Follower):
         self.accept_blocks(signal)
         if self.input and self._passive.output:
             self._outgoing = self.frames_for(self._passive.output.shape)
+            self._nothing = np.zeros(self._passive.output.shape)
         return self._passive.output
 
     def arm(self) -> None:
@@ -54,6 +57,10 @@ class ProcessingModule(Follower):
             for label, signal in zip(graph.labels, graph.signals, strict=True):
                 if label in self.uplink.watched:
                     self.uplink.plot(time.perf_counter(), label, signal)
+
+    def rehearse(self, header: m.Extension, block: Signal, states: States) -> None:
+        if self.shares_core:
+            self.forward_frame(self._outgoing.pack(header, states, self._nothing))
 
     def finish_run(self) -> dict[str, Any]:
         self._active.stop_run()

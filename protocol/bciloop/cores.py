@@ -22,6 +22,10 @@ class CoreKeeper:
                 os.sched_setaffinity(0, {sorted(allowed)[number % len(allowed)]})
                 self._allowed = allowed
 
+    @property
+    def is_kept(self) -> bool:
+        return bool(self._allowed)
+
     def let_go(self) -> None:
         allowed, self._allowed = self._allowed, set()
         if sys.platform == "linux" and allowed:

@@ -52,10 +52,9 @@ class Receiver:
 
 
 class Inbox:
-    def __init__(self, listening: socket.socket) -> None:
-        self._socket = listening
+    def __init__(self, listening: socket.socket, frames: deque[bytes]) -> None:
+        self._socket, self._frames = listening, frames
         self._receivers: list[Receiver] = []
-        self.frames: deque[bytes] = deque()
         self.handlers: dict[int, Callable[[], object]] = {listening.fileno(): self._accept}
         """What to call when a descriptor can be read."""
 
@@ -64,7 +63,7 @@ class Inbox:
             connection, _ = self._socket.accept()
             if len(self._receivers) < _MAX_SENDERS and _is_ours(connection):
                 connection.setblocking(False)
-                self._receivers.append(receiver := Receiver(connection, self.frames))
+                self._receivers.append(receiver := Receiver(connection, self._frames))
                 self.handlers[connection.fileno()] = partial(self._read, receiver)
             else:
                 connection.close()
@@ -111,8 +110,8 @@ class Sender:
             pass
 
 
-def listen(address: str) -> Inbox | None:
-    """None where there are no such sockets."""
+def listen(address: str, frames: deque[bytes]) -> Inbox | None:
+    """What arrives is put into `frames`. None where there are no such sockets."""
     if sys.platform != "linux":
         return None
     made = socket.socket(socket.AF_UNIX)
@@ -123,7 +122,7 @@ def listen(address: str) -> Inbox | None:
         made.close()
         return None
     made.setblocking(False)
-    return Inbox(made)
+    return Inbox(made, frames)
 
 
 def connect(address: str, most_unsent: int) -> Sender | None:

@@ -43,6 +43,9 @@ class Follower(Module):
         """Work on the block and forward it. `self.running` tells a run from passive mode."""
         raise NotImplementedError
 
+    def rehearse(self, header: m.Extension, block: Signal, states: States) -> None:
+        """Go through the motions of a block, without the parts and without a trace."""
+
     def on_failure(self) -> None:
         """A block could not be processed."""
 
@@ -92,6 +95,9 @@ class Follower(Module):
         if data is None or data.shape != self.input.shape:
             raise ProtocolError(f"expected samples of shape {self.input.shape}")
         states = States(self.setup.layout, self._block_size, vector)
+        if header.kind == "rehearsal":
+            self.rehearse(header, as_received(data, self.input), states)
+            return
         if "previous" in fields:
             if fields["serial"] <= self._serial:  # given up for lost, and yet it has come
                 return

@@ -50,7 +50,7 @@ class Module:
         self.values = self.declared_parameters()
         """What the module publishes."""
         self.uplink = Uplink(transport.connect_control(operator_address))
-        self._ring_in = transport.listen_ring(operator_address)
+        self._ring_in = _with_shortcut(transport.listen_ring(operator_address))
         self._operator_address, self._addresses = operator_address, [self._ring_in.address]
         self._ring_out: Link | None = None
         self._next_addresses: list[str] = []
@@ -185,6 +185,11 @@ class Module:
             port = split_address(self._operator_address)[1]  # the same for a system's modules
             self._core.keep_to(int(core) if core.isdecimal() else zlib.crc32(b"%d" % port) >> 8)
 
+    @property
+    def shares_core(self) -> bool:
+        """If so, the next module is one of ours on this PC, and knows what a rehearsal is."""
+        return self._core.is_kept and self._is_direct
+
     def report(self, number: int, text: str) -> None:
         self.uplink.send(m.Status(number, text))
 
@@ -268,7 +273,7 @@ class Module:
 
     def _open_to_network(self) -> None:
         """Others may be on other PCs: listen on every card, and keep to the data folder."""
-        opened = self.transport.listen_ring(self._operator_address, everywhere=True)
+        opened = _with_shortcut(self.transport.listen_ring(self._operator_address, everywhere=True))
         self._ring_in.close()
         self._ring_in, port = opened, opened.address.rpartition(":")[2]
         self._addresses = [f"{host}:{port}" for host in own_hosts(self._operator_address)]
@@ -377,6 +382,12 @@ class Module:
             return
         self.on_armed()
         self.uplink.send(m.Extension("armed", **self.uplink.clock()))
+
+
+def _with_shortcut(link: Link) -> Link:
+    if open_direct := getattr(link, "open_direct", None):
+        open_direct()
+    return link
 
 
 def _local(problem: Problem) -> str:

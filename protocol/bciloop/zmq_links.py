@@ -88,8 +88,11 @@ class RingIn(ZmqLink):
 
     def __init__(self, zmq_socket: Any, address: str) -> None:
         super().__init__(zmq_socket, address)
-        self._inbox = direct.listen(address)
-        self._frames = self._inbox.frames if self._inbox else deque[bytes]()
+        self._inbox: direct.Inbox | None = None
+        self._frames: deque[bytes] = deque()
+
+    def open_direct(self) -> None:
+        self._inbox = direct.listen(self.address, self._frames)
 
     def watch(self, handlers: Handlers) -> None:
         handlers[self._descriptor] = self._note_news

@@ -8,15 +8,14 @@ from typing import Any
 
 from bciloop import InputError, Source, State, States, system
 from bciloop import messages as m
-from bciloop.block_frames import BlockFrames
 from bciloop.component import Component
-from bciloop.errors import ProtocolError, RunError
+from bciloop.errors import RunError
 from bciloop.links import Transport
 from bciloop.parts import Parts
 from bciloop.plugins import Part, load_plugin
 from bciloop.publication import as_lines
 from bciloop.runtime import Module
-from bciloop.signals import Array, SignalProperties
+from bciloop.signals import SignalProperties
 from bciloop.system import Role
 from bciloop.throttle import Throttle
 from bciloop_source.acquisition import Acquisition, Block
@@ -26,6 +25,7 @@ from bciloop_source.lsl_outlet import LslOutlet
 from bciloop_source.notes import Notebook
 from bciloop_source.pacing import Pacing
 from bciloop_source.recorder import Recorder
+from bciloop_source.ring_end import RingEnd, read_answer
 from bciloop_source.run import RECORD_AT_LATEST, Run
 from bciloop_source.source_filter import SourceFilter
 from bciloop_source.storage import Storage
@@ -33,7 +33,6 @@ from bciloop_source.watchdog import Watchdog
 
 _PASSIVE_RETRY_SECONDS = 1.0
 _LAST_BLOCK_SECONDS = 2.0
-_PROBE_SECONDS = 0.25
 _RING_SILENT_SECONDS = 0.6
 _LAG_WARNING_SECONDS = 10.0
 
@@ -80,12 +79,11 @@ class SourceModule(Module):
         self._notes, self._listeners = Notebook(), Listeners(transport)
         self._outlet: LslOutlet | None = None
         self._unattended: Block | None = None
-        self._incoming: BlockFrames | None = None
         self._device_watchdog = Watchdog("the device has delivered no signal", self.report)
         self._ring_watchdog = Watchdog(
             "the ring has not returned a block", self.report, _RING_SILENT_SECONDS
         )
-        self._serial, self._probed = 0, 0.0
+        self._ring = RingEnd(self)
         self._deposit: dict[str, Any] = {}
         self._due = self._passive_sent = self._previous_block = self._impedances_due = 0.0
 
@@ -114,8 +112,7 @@ class SourceModule(Module):
         self._block_seconds = self.setup.block_size / self.setup.sampling_rate
         self._outlet, bound = outlet.create(self.setup)
         if acquisition.properties and self._passive.output and not self.setup.errors:
-            self._outgoing = self.frames_for(self._passive.output.shape)
-            self._incoming = self.frames_for(None)
+            self._ring.configure(self._passive.output.shape)
             self._prepare_outputs(acquisition.source, acquisition.properties)
         if not (self.setup.errors or kept):
             with self.setup.checking(acquisition.source.label):
@@ -244,7 +241,7 @@ class SourceModule(Module):
             recorder,
             owned,
             self._pacing.max_lag,
-            self._send,
+            lambda *block: self._ring.send(self._run, *block),
             self._pass_on,
         )
         self._run.edits, self._edits = self._edits, {}
@@ -252,7 +249,7 @@ class SourceModule(Module):
         self._stopping, self._reported_bypassed = False, 0
         self._lag_warnings = Throttle(1, _LAG_WARNING_SECONDS)
         self._in_real_time = self._pacing.paced or source.has_clock
-        self._serial += 1  # a passive block may still be on its way
+        self._ring.forget_block()  # a passive block may still be on its way
         self._due = time.perf_counter() + self._block_seconds * self._pacing.paced
         self._previous_block = 0.0
         self.uplink.send(
@@ -280,21 +277,11 @@ class SourceModule(Module):
             if self._stopping and (not run.in_flight or now > run.sent + _LAST_BLOCK_SECONDS):
                 self._end_run(run)
                 return now
-            deadline = min(deadline, run.tick(now), self._look_for_block(run, now))
+            waited = now - run.sent if run.in_flight else 0.0
+            self._ring_watchdog.check(waited, may_fail=not self._in_real_time)
+            rehearsal = self._ring.rehearse(run, now, self._due)
+            deadline = min(deadline, rehearsal, run.tick(now), self._ring.probe(run, now))
         return deadline
-
-    def _look_for_block(self, run: Run, now: float) -> float:
-        """Links keep order, so a probe that comes back alone shows that the block is lost."""
-        waited = now - run.sent if run.in_flight else 0.0
-        self._ring_watchdog.check(waited, may_fail=not self._in_real_time)
-        if not (run.in_flight and self.mending):
-            return math.inf
-        if now >= max(run.sent, self._probed) + _PROBE_SECONDS:
-            self._probed = now
-            self.forward(
-                m.Extension("probe", serial=self._serial, configuration=self.configuration)
-            )
-        return max(run.sent, self._probed) + _PROBE_SECONDS
 
     def _acquire(self, acquisition: Acquisition, now: float) -> float:
         """Take a block if one is ready; returns when to look again."""
@@ -339,9 +326,8 @@ class SourceModule(Module):
         elif block.acquired > self._passive_sent + _PASSIVE_RETRY_SECONDS:
             self._passive_sent = block.acquired
             states = self._resting_states
-            self._send(
-                -1, states, self._passive.transmit(self._passive.calibrate(block.raw), states)
-            )
+            data = self._passive.transmit(self._passive.calibrate(block.raw), states)
+            self._ring.send(None, -1, states, data)
         self._unattended = block
         self._attend_to_block()
 
@@ -380,40 +366,18 @@ class SourceModule(Module):
             )
         self._reported_bypassed = bypassed
 
-    def _send(self, index: int, states: States, data: Array) -> None:
-        self._serial += 1
-        header = m.Extension(
-            "block",
-            serial=self._serial,
-            configuration=self.configuration,
-            block=index,
-            running=self.running,
-            time_ns=time.time_ns(),
-        )
-        if run := self._run:
-            header.fields["previous"] = run.previous
-            if run.kept:
-                header.fields["kept"] = run.kept
-        self.forward_frame(self._outgoing.pack(header, states, data))
-
     def on_frame(self, frame: bytes) -> None:
-        if self._incoming and (block := self._incoming.unpack(frame)):
+        if self._ring.incoming and (block := self._ring.incoming.unpack(frame)):
             self._take_back(block[0], block[1])
         else:
             super().on_frame(frame)
 
     def on_ring(self, messages: list[m.Message]) -> None:
-        match messages:
-            case [m.Extension() as header, m.StateVector() as vector]:
-                self._take_back(header, vector.data)
-            case [m.Extension(kind="lost") as header]:
-                self._take_back(header, None)
-            case _:
-                raise ProtocolError("expected a block header and a state vector")
+        self._take_back(*read_answer(messages))
 
     def _take_back(self, header: m.Extension, returned: bytes | None) -> None:
         now = time.perf_counter()
-        if (header["serial"], header["configuration"]) != (self._serial, self.configuration):
+        if not self._ring.is_awaited(header):
             return
         run, self._passive_sent = self._run, -math.inf
         if not (run and (block := run.in_flight)):

@@ -91,6 +91,13 @@ class Run:
         self._go_on(now)
         return round_trip
 
+    def rehearse(self) -> States:
+        """The steps of a block that leave no trace, taken on the last one."""
+        if not self._newest:
+            return self.states
+        self.conditioning.calibrate(self._newest[0].raw)
+        return self._states_for(self._newest[0], bypassed=False)
+
     def keep(self, stored: list[str], trials: list[Any]) -> None:
         """Take what came back with a block: parameter lines, and finished trials."""
         self._stored |= {line.partition("=")[0]: line for line in stored}
