@@ -1,5 +1,6 @@
 """The `bciloop` command."""
 
+import copy
 import logging
 import os
 import sys
@@ -93,8 +94,12 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    # Building every command's parser would slow the start of each of a session's processes.
+    asked = [x for x in app.registered_commands if [_name_of(x)] == arguments[:1]]
+    narrowed = copy.copy(app)
+    narrowed.registered_commands = asked or app.registered_commands
     try:
-        app(arguments, prog_name="bciloop")
+        narrowed(arguments, prog_name="bciloop")
     except SystemExit as leaving:
         if leaving.code and "--json" in arguments and not output.documents:
             print_json({"error": "the command could not start; standard error says why"})
@@ -108,6 +113,10 @@ def main() -> None:
         if "--json" in arguments:
             print_json({"error": text})
         sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+def _name_of(command: Any) -> str:
+    return str(command.name or command.callback.__name__)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

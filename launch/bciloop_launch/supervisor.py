@@ -3,7 +3,9 @@
 import contextlib
 import json
 import signal
+import socket
 import subprocess
+import sys
 import threading
 import time
 from typing import Any
@@ -26,23 +28,41 @@ def supervise(
     """
     interrupted = threading.Event()
     on_interrupt(interrupted.set)
-    operator = _Operator("operator", ["--listen=127.0.0.1:0", *operator_arguments])
+    reservation, port = _reserve_port()
+    operator = _Operator("operator", [f"--listen=127.0.0.1:{port}", *operator_arguments])
     modules: dict[Role, _Child] = {}
+
+    def start_modules(address: str) -> None:
+        for role in [x for x in module_arguments if x not in modules]:
+            modules[role] = _Child(role.word, ["--operator", address, *module_arguments[role]])
+
     try:
+        if port:
+            start_modules(f"127.0.0.1:{port}")
         while "address" not in operator.said and operator.reader.is_alive():
-            operator.reader.join(0.002)
+            operator.reader.join(0.01)
         if address := operator.said.get("address"):
             operator.arguments[:1] = [f"--listen={address}", "--resumed"]
-            for role, arguments in module_arguments.items():
-                modules[role] = _Child(role.word, ["--operator", address, *arguments])
+            start_modules(address)
             if interactive:
                 _pass_keys_to(operator)
             _watch(operator, modules, interrupted, interactive)
     finally:
         end([operator.process])
         end([module.process for module in modules.values()])
+        reservation.close()
     statuses = {role: module.process.returncode for role, module in modules.items()}
     return _outcome(operator.process.returncode, statuses, operator.said)
+
+
+def _reserve_port() -> tuple[socket.socket, int]:
+    """With it, all four processes load at once. 0 where a held port cannot be listened on."""
+    held = socket.socket()
+    if sys.platform != "linux":
+        return held, 0
+    held.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    held.bind(("127.0.0.1", 0))
+    return held, held.getsockname()[1]
 
 
 class _Child:

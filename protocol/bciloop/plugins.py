@@ -5,12 +5,14 @@ import sys
 import zlib
 from dataclasses import dataclass
 from functools import cache
-from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bciloop.errors import InputError, abridge, quote, suggest
+
+if TYPE_CHECKING:
+    from importlib.metadata import EntryPoint
 
 
 @dataclass(frozen=True)
@@ -35,8 +37,10 @@ class Part:
 
 
 @cache
-def installed(kind: str) -> dict[str, EntryPoint]:
+def installed(kind: str) -> dict[str, "EntryPoint"]:
     """Entry points of the group `bciloop.<kind>s`, such as `bciloop.filters`."""
+    from importlib.metadata import entry_points  # slow, and --help does without
+
     found = entry_points(group=f"bciloop.{kind}s")
     return {entry.name: entry for entry in sorted(found, key=lambda entry: entry.name.lower())}
 

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from bciloop.model import read_model
 from bciloop.plugins import installed
 from bciloop_launch.checking import benches, checks
 from helpers import ROOT, bciloop
@@ -41,11 +42,10 @@ def test_each_fault_is_caught_and_blamed_on_its_own_check(name, check, hint, mon
     [(x, y) for x in ("filter", "source", "application") for y in installed(x) if y not in DEVICES],
 )
 def test_our_own_plug_ins_pass(kind, name):
-    from bciloop.model import read_model
-
+    model = read_model(STORED / "model-format-1-csp.model")
     settings = {
         "ChannelTrigger": {"TriggerChannel": "1"},
-        "ModelFilter": {"DecoderModel": read_model(STORED / "model-format-1-csp.model").to_text()},
+        "ModelFilter": {"DecoderModel": model.to_text(), "SamplingRate": model.sampling_rate},
         "playback": {"PlaybackFileName": str(STORED / "record-format-1.dat")},
         "brainflow": {"SampleBlockSize": 2},
     }

@@ -29,7 +29,11 @@ CASES = {
     "scp": ("scp", {}, "0:3.5"),
     "p300": ("p300", {}, "0:0.8"),
     "spikes": ("spikes", {}, "-0.7:0.3"),
-    "ssvep": ("ssvep", {"Frequencies": "11 22"}, "0.5:1.5"),
+    "ssvep": (
+        "ssvep",
+        {"Frequencies": "11 22", "Mode": "untrained", "RestThreshold": 1.3},
+        "0.5:1.5",
+    ),
     "multimodal": ("multimodal", {}, "0.5:3.5"),
     "artmap": ("artmap", {"Orderings": 3}, "0.5:3.5"),
     "wavelet-bss": ("wavelet-bss", {"DiagonalizationSteps": 5}, "0.5:2.5"),

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from bciloop.errors import InputError
+from bciloop.errors import InputError, quote
 from bciloop_launch.commands.options import AsJson
 from bciloop_launch.output import print_json, say, show
 
@@ -16,6 +16,7 @@ _COLUMNS = {
 
 def bench(
     seconds: Annotated[float, typer.Option(metavar="N", help="Of signal, for each workload.")] = 20,
+    workload: Annotated[str, typer.Option(metavar="NAME", help="Only W1, W2 or W3.")] = "",
     as_json: AsJson = False,
 ) -> None:
     """Measure the round trip of the four processes, paced and recording, on three workloads.
@@ -31,8 +32,11 @@ def bench(
 
     if not 0 < seconds <= 3600:
         raise InputError(f"--seconds: expected a number above 0, and 3600 at most, got {seconds:g}")
+    chosen = {name: x for name, x in workloads().items() if workload.upper() in ("", name)}
+    if not chosen:
+        raise InputError(f"--workload: expected W1, W2 or W3, got {quote(workload)}")
     results = {}
-    for name, load in workloads().items():
+    for name, load in chosen.items():
         say(f"{name}: {load.channels} channels at {load.rate} Hz, in blocks of {load.block}")
         sizes = load.channels * load.block, load.control_values
         figures = results[name] = measure(load, seconds)

@@ -38,7 +38,7 @@ class SsvepDetector(Filter):
         "DecoderInterval", "0.25s", low=0, doc="time between looks; 0 for one at the end"
     )
     rest_level = Parameter(
-        "RestThreshold", 3.0, low=0, doc="untrained: how far a frequency must stand out"
+        "RestThreshold", 4.0, low=0, doc="untrained: how far a frequency must stand out"
     )
 
     def preflight(self, signal: SignalProperties) -> SignalProperties:

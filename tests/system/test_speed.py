@@ -1,0 +1,42 @@
+"""What makes the ring fast must not change what it computes. Times are for benchmarks."""
+
+import json
+import os
+import sys
+
+import numpy as np
+import psutil
+import pytest
+
+from bciloop import read_dat
+from helpers import bciloop_json, started, wait_until
+
+
+def kept_threads(process):
+    threads = (x.id for child in process.children() for x in child.threads())
+    cores = [os.sched_getaffinity(thread) for thread in threads]
+    return [x for x in cores if len(x) == 1]
+
+
+@pytest.mark.skipif(sys.platform != "linux" or os.cpu_count() < 2, reason="needs Linux's cores")
+def test_three_threads_share_a_core_and_the_run_is_that_of_zeromq(tmp_path):
+    options = "run", "mu", "--headless", "--seconds", 2, "--seed", 1, "--out", tmp_path
+    with started(*options, "--set", "RingCore=1", "--json") as run:
+        process, core = psutil.Process(run.pid), sorted(os.sched_getaffinity(0))[1]
+        wait_until(lambda: list(tmp_path.rglob("*.dat")))
+        wait_until(lambda: kept_threads(process) == [{core}] * 3)
+        direct = json.loads(run.stdout.read())
+    plain = bciloop_json(*options, "--fast", "--set", "LocalRing=0")
+    one, other = (read_dat(result["files"][0]).states for result in (direct, plain))
+    assert one["ControlChecksum"].any()
+    for name in ("SignalChecksum", "ControlChecksum"):
+        np.testing.assert_array_equal(one[name], other[name])
+
+
+def test_bench_measures_both_ways_and_the_floor():
+    result = bciloop_json("bench", "--seconds", 0.5, "--workload", "w1")
+    assert list(result) == ["W1"]
+    figures = result["W1"]
+    assert (figures["blocks"], figures["lost_samples"]) == (8, 0)
+    assert 0 < figures["median_ms"] <= figures["p99_ms"]
+    assert figures["floor_median_ms"] > 0 and figures["zeromq_median_ms"] > 0
