@@ -1,3 +1,24 @@
-from bciloop_launch.cli import main
+"""`python -m bciloop_launch`, which is also how a session starts its processes."""
 
-main()
+from bciloop_launch.guard import run_guarded
+
+
+def _dispatch(arguments: list[str]) -> None:
+    """A session's modules do without the command line's parser, which takes 0.3 s to load."""
+    match arguments:
+        case [
+            "source" | "processing" | "application" as word,
+            "--supervised", "--operator", address, *options, "--", session,
+        ] if options in ([], ["--headless"] * (word == "application")):  # fmt: skip
+            from bciloop.system import Role
+            from bciloop_launch.module_process import Launch, serve
+
+            role = next(role for role in Role if role.word == word)
+            serve(Launch(role, session, address, [], supervised=True, headless=bool(options)))
+        case _:
+            from bciloop_launch.cli import dispatch
+
+            dispatch(arguments)
+
+
+run_guarded(_dispatch)

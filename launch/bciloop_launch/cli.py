@@ -1,17 +1,11 @@
 """The `bciloop` command."""
 
 import copy
-import logging
-import os
-import sys
-import warnings
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from bciloop import __version__
-from bciloop.errors import InputError, RunError
-from bciloop_launch import output
 from bciloop_launch.commands import (
     authoring,
     bench,
@@ -28,7 +22,7 @@ from bciloop_launch.commands import (
     sonify,
     training,
 )
-from bciloop_launch.output import DEBUG_VARIABLE, print_json, say
+from bciloop_launch.guard import run_guarded
 
 app = typer.Typer(
     add_completion=False,
@@ -78,46 +72,16 @@ def _common(
 
 
 def main() -> None:
-    # Before numpy loads: on small blocks one BLAS thread is fastest, and sums keep their order.
-    for library in ("OPENBLAS_NUM", "OMP_NUM", "MKL_NUM", "VECLIB_MAXIMUM"):
-        os.environ.setdefault(f"{library}_THREADS", "1")
-    os.environ.setdefault(
-        "MNE_USE_NUMBA", "false"
-    )  # it would compile for many seconds, for nothing
-    arguments = [argument for argument in sys.argv[1:] if argument != "--debug"]
-    if len(arguments) < len(sys.argv) - 1:
-        os.environ[DEBUG_VARIABLE] = "1"
-    debug = bool(os.environ.get(DEBUG_VARIABLE))
-    logging.basicConfig(format="%(message)s")
-    logging.getLogger("bciloop").setLevel(logging.DEBUG if debug else logging.INFO)
-    warnings.showwarning = _show_warning
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
-    # Building every command's parser would slow the start of each of a session's processes.
-    asked = [x for x in app.registered_commands if [_name_of(x)] == arguments[:1]]
+    run_guarded(dispatch)
+
+
+def dispatch(arguments: list[str]) -> None:
+    """Only the parser that is needed is built."""
+    asked = [
+        x
+        for x in app.registered_commands
+        if x.callback and [x.name or x.callback.__name__] == arguments[:1]
+    ]
     narrowed = copy.copy(app)
     narrowed.registered_commands = asked or app.registered_commands
-    try:
-        narrowed(arguments, prog_name="bciloop")
-    except SystemExit as leaving:
-        if leaving.code and "--json" in arguments and not output.documents:
-            print_json({"error": "the command could not start; standard error says why"})
-        raise
-    except Exception as error:
-        if debug:
-            logging.exception("")
-        expected = isinstance(error, InputError | RunError | OSError)
-        text = str(error) if expected else f"{error!r}; this is a bug, and --debug shows where"
-        say(f"error: {text}")
-        if "--json" in arguments:
-            print_json({"error": text})
-        sys.exit(2 if isinstance(error, InputError) else 1)
-
-
-def _name_of(command: Any) -> str:
-    return str(command.name or command.callback.__name__)
-
-
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    say(f"warning: {message}")
+    narrowed(arguments, prog_name="bciloop")

@@ -5,6 +5,8 @@ import struct
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from functools import reduce
+from operator import or_
 from typing import Any
 
 import numpy as np
@@ -150,6 +152,14 @@ class _Fields(dict[str, tuple[int, int, int, int]]):
         self.stride = 8 * layout.length
         self.repeat = int.from_bytes((b"\1" + bytes(layout.length - 1)) * samples, "little")
         self.everything = (1 << self.stride * samples) - 1
+        self._masks: dict[tuple[str, ...], int] = {}
+
+    def mask(self, names: tuple[str, ...]) -> int:
+        """All bits of these states, in every sample."""
+        if names not in self._masks:
+            bits = (self.everything ^ self[name][3] for name in names)
+            self._masks[names] = reduce(or_, bits, 0)
+        return self._masks[names]
 
     def __missing__(self, name: str) -> tuple[int, int, int, int]:
         state = self._layout[name]
@@ -227,9 +237,7 @@ class States:
         self._bits = int.from_bytes(vectors.tobytes(), "little")
 
     def copy_from(self, other: "States", names: Iterable[str]) -> None:
-        for name in names:
-            others = self._fields[name][3]
-            self._bits = (self._bits & others) | (other._bits & ~others)
+        self._bits ^= (self._bits ^ other._bits) & self._fields.mask(tuple(names))
 
     def carried_over(self) -> "States":
         """The states that the next block starts with."""

@@ -6,7 +6,7 @@ from bciloop import InputError
 from bciloop.errors import RunError
 from bciloop.plugins import Part
 from bciloop.prm import parse_lines
-from bciloop_processing.filters.burg import burg, compiled_burg
+from bciloop_processing.filters.burg import burg, compiled_burg, fastest_burg
 from bciloop_processing.graph import load_filters
 from helpers import PLUGINS, make_graph, run_filters, time_series
 
@@ -121,3 +121,15 @@ def test_a_filter_that_raises_is_named():
             {"Running": [1]},
             TroubleBlock=0,
         )
+
+
+@pytest.mark.parametrize(
+    ("channels", "length", "order"), [(3, 128, 16), (1, 17, 17), (7, 81, 30), (2, 9, 0)]
+)
+def test_burg_for_few_channels_equals_the_plain_one_to_the_bit(channels, length, order):
+    estimate, rng = fastest_burg(channels), np.random.default_rng(0)
+    for flat in (False, True, False):
+        data = rng.normal(size=(channels, length)).cumsum(axis=1)
+        data[-1] *= not flat
+        for quick, plain in zip(estimate(data, order), burg(data, order), strict=True):
+            np.testing.assert_array_equal(quick, plain)

@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from bciloop.signals import Array
 
@@ -31,6 +32,49 @@ def burg(data: Array, order: int) -> tuple[Array, Array]:
         coefficients[:, k] = reflection
         forward, backward = forward - column * backward, backward - column * forward
     return coefficients, power
+
+
+class _FewChannels:
+    """`burg` to the last bit, in a quarter of the calls, which is what counts on small arrays."""
+
+    _made_for: tuple[int, ...] = ()
+
+    def _prepare(self, channels: int, length: int, order: int) -> None:
+        self._errors = errors = np.empty((2, channels, length))  # forward, backward
+        self._sums, self._reflections = np.empty((order, 2, channels)), np.empty((order, channels))
+        self._steps = []
+        for k, (sums, reflection) in enumerate(zip(self._sums, self._reflections, strict=True), 1):
+            strides = errors.strides[0] - k * errors.itemsize, *errors.strides[1:]
+            pair = as_strided(errors[0, :, k:], (2, channels, length - k), strides)
+            views = pair, pair[:, None], pair[::-1], sums, *sums, reflection, reflection[:, None]
+            self._steps.append(views)
+
+    def __call__(self, data: Array, order: int) -> tuple[Array, Array]:
+        if not (order and data.flags.c_contiguous):  # sums over strides have another order
+            return burg(data, order)
+        if self._made_for != (wanted := (*data.shape, order)):
+            self._made_for = wanted
+            self._prepare(*wanted)
+        self._errors[:] = data
+        dots = np.empty((2, 2, len(data)))
+        of_forward, of_backward = dots[0], dots[1, ::-1]
+        with np.errstate(all="ignore"):
+            for pair, rows, swapped, sums, energy, product, reflection, column in self._steps:
+                np.vecdot(rows, pair, dots)
+                np.add(of_forward, of_backward, sums)
+                np.divide(product, energy, reflection)
+                pair -= column * swapped
+        if not self._sums[:, 0].min() >= _TINY:
+            return burg(data, order)
+        models, powers = [], (np.vecdot(data, data) / data.shape[1]).tolist()
+        for channel, reflections in enumerate(self._reflections.T.tolist()):
+            model: list[float] = []
+            for k, r in enumerate(reflections):
+                model = [model[i] - r * model[~i] for i in range(k)]
+                model.append(r)
+                powers[channel] *= 1 - r * r
+            models.append(model)
+        return np.array(models), np.array(powers)
 
 
 def _burg_loops(data: Array, order: int) -> tuple[Array, Array]:
@@ -80,4 +124,4 @@ def compiled_burg() -> Estimator | None:
 
 
 def fastest_burg(channels: int) -> Estimator:
-    return (compiled_burg() if channels >= _COMPILE_FROM_CHANNELS else None) or burg
+    return _FewChannels() if channels < _COMPILE_FROM_CHANNELS else compiled_burg() or burg

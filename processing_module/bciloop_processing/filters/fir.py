@@ -1,7 +1,6 @@
 """Finite impulse response filtering."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from bciloop import Filter, Matrix, Parameter, Signal, SignalProperties, States
 from bciloop.declarations import plain_number
@@ -19,7 +18,9 @@ class Convolver:
     def __call__(self, block: Array) -> Array:
         joined = np.concatenate((self._history, block), axis=1)
         self._history = joined[:, block.shape[1] :]
-        windows = sliding_window_view(joined, self._reversed.shape[-1], axis=1)
+        # sliding_window_view's result, without its checks, which cost more than the sums.
+        shape, strides = (*block.shape, self._reversed.shape[-1]), joined.strides
+        windows = np.ndarray(shape, joined.dtype, joined.ravel("K"), 0, (*strides, strides[1]))
         return np.asarray(np.vecdot(windows, self._reversed))
 
 

@@ -1,0 +1,49 @@
+"""What surrounds every command: its settings, and errors turned into messages and statuses."""
+
+import logging
+import os
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from bciloop.errors import InputError, RunError
+from bciloop_launch import output
+from bciloop_launch.output import DEBUG_VARIABLE, print_json, say
+
+
+def run_guarded(command: Callable[[list[str]], object]) -> None:
+    """`command` gets the arguments of the process, without --debug."""
+    # Before numpy loads: on small blocks one BLAS thread is fastest, and sums keep their order.
+    for library in ("OPENBLAS_NUM", "OMP_NUM", "MKL_NUM", "VECLIB_MAXIMUM"):
+        os.environ.setdefault(f"{library}_THREADS", "1")
+    os.environ.setdefault("MNE_USE_NUMBA", "false")  # it would compile at length, for nothing
+    arguments = [argument for argument in sys.argv[1:] if argument != "--debug"]
+    if len(arguments) < len(sys.argv) - 1:
+        os.environ[DEBUG_VARIABLE] = "1"
+    debug = bool(os.environ.get(DEBUG_VARIABLE))
+    logging.basicConfig(format="%(message)s")
+    logging.getLogger("bciloop").setLevel(logging.DEBUG if debug else logging.INFO)
+    warnings.showwarning = _show_warning
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        command(arguments)
+    except SystemExit as leaving:
+        if leaving.code and "--json" in arguments and not output.documents:
+            print_json({"error": "the command could not start; standard error says why"})
+        raise
+    except Exception as error:
+        if debug:
+            logging.exception("")
+        expected = isinstance(error, InputError | RunError | OSError)
+        text = str(error) if expected else f"{error!r}; this is a bug, and --debug shows where"
+        say(f"error: {text}")
+        if "--json" in arguments:
+            print_json({"error": text})
+        sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    say(f"warning: {message}")
