@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -33,6 +34,17 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def _keep_widgets_whole(request):
+    """As in the console: the collector must not free Qt's objects while they are being painted."""
+    if "qtbot" in request.fixturenames:
+        gc.disable()
+    yield
+    if not gc.isenabled():
+        gc.collect(0)
+        gc.enable()
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import pytest
 
 from bciloop import Application, Parameter, Source, State, read_dat
 from bciloop import messages as m
-from bciloop.framing import encode
+from bciloop.framing import decode, encode
 from bciloop.local_transport import LocalTransport
 from bciloop.plugins import Part
 from bciloop.system import Role
@@ -113,15 +113,16 @@ def test_a_restarted_module_rejoins_the_run(running, role, name, mark):
 )
 def test_a_frame_lost_on_any_link_is_worked_on_once_or_not_at_all(running, role, bypassed):
     module, dropped = running.modules[role], []
-    forward = module.forward
+    forward = module.forward_frame
 
-    def drop_one(*messages):
-        if dropped or messages[0].kind != "block":
-            return forward(*messages)
-        dropped.append(messages[0]["block"])
+    def drop_one(frame):
+        header = decode(frame)[0]
+        if dropped or header.kind != "block":
+            return forward(frame)
+        dropped.append(header["block"])
         return True
 
-    module.forward = drop_one
+    module.forward_frame = drop_one
     wait_until(lambda: dropped and running.operator.latest.block > dropped[0])
     _, states = finish(running)
     assert states["Bypassed"][4 * dropped[0]] == bypassed

@@ -53,7 +53,7 @@ class LslInlet(Device):
     def _resolve(self, wanted: str) -> Any:
         deadline = time.monotonic() + _RESOLVE_SECONDS
         while True:
-            seen = self._lsl.resolve_streams(0.5)
+            seen = self._lsl.resolve_streams(1.0)  # its KnownPeers are asked only after 0.5 s
             found = [x for x in seen if x.name() == wanted]
             found = found or [x for x in seen if x.type().lower() == wanted.lower()]
             if len(found) == 1:
