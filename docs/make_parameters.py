@@ -19,7 +19,7 @@ Generated from the code by `python docs/make_parameters.py`. A preset may set ot
 `bciloop list PRESET` shows them. [Running](running.md#parameters) says how to write a value.
 """
 OURS = "bciloop_source.", "bciloop_processing.", "bciloop_application."
-_LONGEST_DEFAULT = 50
+_LONGEST_DEFAULT = 120
 
 
 def groups() -> Iterator[tuple[str, dict[str, type]]]:
@@ -29,9 +29,7 @@ def groups() -> Iterator[tuple[str, dict[str, type]]]:
     for kind in ("source", "filter", "application", "view", "decoder"):
         names = [name for name, entry in installed(kind).items() if entry.value.startswith(OURS)]
         classes = {name: load_plugin(kind, name, Component) for name in names}
-        task_views |= {
-            x.__name__: x for cls in classes.values() for x in getattr(cls, "views", ())
-        }
+        task_views |= {x.__name__: x for cls in classes.values() for x in getattr(cls, "views", ())}
         yield f"{kind.capitalize()}s", classes | (task_views if kind == "view" else {})
 
 
@@ -41,7 +39,7 @@ def plain(text: str) -> str:
 
 def row(record: ParameterRecord) -> str:
     default = str(record).replace("|", r"\|")
-    shown = f"`{default}`" * bool(default) if len(default) <= _LONGEST_DEFAULT else "long"
+    shown = f"`{default}`" * bool(default) if len(default) <= _LONGEST_DEFAULT else "a table"
     limited = (record.low or record.high) and not (record.choices or record.has_hint("boolean"))
     limits = f"{record.low or '...'} to {record.high or '...'}" if limited else ""
     meaning = re.sub(r"\s*\((enumeration|noedit|inputfile|directory|color)\)", "", record.comment)
@@ -62,7 +60,9 @@ def lines() -> Iterator[str]:
                 else:
                     shared[owner].append(f"`{record.name}`")
             if rows:
-                yield "\n".join(["| Name | Default | Range | Meaning |\n|---|---|---|---|", *rows, ""])
+                yield "\n".join(
+                    ["| Name | Default | Range | Meaning |\n|---|---|---|---|", *rows, ""]
+                )
             for owner, names in shared.items():
                 yield f"As for {owner}: {', '.join(names)}.\n"
 

@@ -1,6 +1,7 @@
 """The parameter line: `Section Type Name= [dimensions] values [default low high] // comment`."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 
 from bciloop.errors import InputError, quote, warn
@@ -9,8 +10,10 @@ from bciloop.text import percent_decode, percent_encode
 
 MAX_CELLS = 4_000_000
 MAX_NESTING = 16
-_MAX_MISSING_CELLS = 100_000
+_MAX_MISSING_CELLS, _MANY_CELLS = 100_000, 100
 _TOKEN = re.compile(r"[^ \t\r\n\f\v\xa0]+")
+# Numbers and words that need no encoding, which lets a large matrix be taken at one go.
+_SIMPLE = re.compile(r"[\w.+\- ]*", re.ASCII)
 _CLOSING = {"{": "}", "[": "]"}
 
 
@@ -56,10 +59,17 @@ def format_labels(labels: tuple[str, ...]) -> str:
 
 def _format_content(record: ParameterRecord) -> str:
     axes = (record.row_labels, record.column_labels)[: record.dimensions]
-    tokens = [*map(format_labels, axes), *map(_format_cell, record.cells)]
+    tokens = [*map(format_labels, axes), *_format_cells(record.cells)]
     if record.default or record.low or record.high:
         tokens += map(_format_cell, (record.default, record.low, record.high))
-    return "".join(token + " " for token in tokens)
+    return " ".join([*tokens, ""])
+
+
+def _format_cells(cells: tuple[Cell, ...]) -> Iterable[str]:
+    texts = [cell for cell in cells if cell and isinstance(cell, str)]
+    joined = "".join(texts)
+    simple = len(texts) == len(cells) and " " not in joined and _SIMPLE.fullmatch(joined)
+    return texts if simple else map(_format_cell, cells)
 
 
 def _format_cell(cell: Cell) -> str:
@@ -128,7 +138,7 @@ class _Reader(Tokens):
         count = len(rows) * len(columns)
         if count > limit:
             raise InputError(f"{len(rows)} x {len(columns)} values are announced but not given")
-        cells: list[Cell] = []
+        cells: list[Cell] = [*self._simple_tokens(count)]
         while len(cells) < count and (token := self.peek()):
             if token[0] in _CLOSING:
                 cells.append(self._sub_parameter(token[0], depth + 1))
@@ -138,6 +148,14 @@ class _Reader(Tokens):
             warn(f"{name}: {count} values are announced but {len(cells)} given; the rest are empty")
         cells += [""] * (count - len(cells))
         return ParameterRecord(name, type_name, tuple(cells), rows, columns)
+
+    def _simple_tokens(self, count: int) -> list[str]:
+        """Up to `count`. The last of a simple stretch is left, since it may go on beyond that."""
+        if count < _MANY_CELLS or not (stretch := _SIMPLE.match(self._text, self._position)):
+            return []
+        *tokens, rest = f"{stretch[0]}$".split(maxsplit=count)
+        self._position = stretch.end() + 1 - len(rest)
+        return tokens
 
     def _sub_parameter(self, opening: str, depth: int) -> ParameterRecord:
         if depth > MAX_NESTING:

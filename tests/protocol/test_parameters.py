@@ -238,3 +238,14 @@ def test_matrix_default_keeps_its_labels():
 )
 def test_gains_are_millionths(text, expected):
     assert parse_gain(text) == expected
+
+
+@pytest.mark.parametrize("odd", ["1e-3", "", "a b", "x//y", "µ", "{", "1%"])
+@pytest.mark.parametrize("place", [0, 60, 119])
+@pytest.mark.parametrize("tail", [{}, {"default": "1"}, {"comment": "2 3"}])
+def test_a_long_list_is_written_and_read_like_a_short_one(odd, place, tail):
+    cells = tuple(odd if n == place else f"-{n}.5" for n in range(120))
+    rows = tuple(str(n) for n in range(1, 121))
+    record = ParameterRecord("Long", "list", cells, rows, section=("A",), **tail)
+    line = format_parameter(record)
+    assert parse_parameter(line) == parse_parameter(line.rstrip()) == record
