@@ -3,6 +3,8 @@
 import json
 import subprocess
 import sys
+import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -21,3 +23,11 @@ def run(session: object, folder: object, *options: object, **settings: object) -
     """One headless run at full speed."""
     sets = [f"--set={name}={value}" for name, value in settings.items()]
     return bciloop("run", session, "--headless", "--fast", "--out", folder, *options, *sets)
+
+
+def main(*parts: Callable[[Path], None]) -> None:
+    """Run the parts that the command line names, or all, each in a scratch folder."""
+    for part in parts:
+        if part.__name__ in sys.argv or not sys.argv[1:]:
+            with tempfile.TemporaryDirectory() as scratch:
+                part(Path(scratch))

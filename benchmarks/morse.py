@@ -4,12 +4,11 @@ python benchmarks/morse.py [simulated] [motor] [mental] [--renew-built-in-model]
 """
 
 import sys
-import tempfile
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from commands import DATA, bciloop, run
+from commands import DATA, bciloop, main, run
 from decoding import MOTOR_ROWS
 
 from bciloop import open_recording
@@ -105,7 +104,4 @@ def mental(_: Path) -> None:
 
 
 if __name__ == "__main__":
-    for part in (simulated, motor, mental):
-        if part.__name__ in sys.argv or not sys.argv[1:]:
-            with tempfile.TemporaryDirectory() as scratch:
-                part(Path(scratch))
+    main(simulated, motor, mental)

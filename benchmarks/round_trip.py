@@ -11,6 +11,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from commands import main
 
 from bciloop_launch.bench.floor import floor_ms
 from bciloop_launch.bench.measuring import measure
@@ -19,7 +20,7 @@ from bciloop_launch.bench.workloads import Workload, workloads
 SECONDS = 20
 
 
-def peers() -> None:
+def peers(_: Path) -> None:
     """Every hop of a peer's ring carries the whole signal."""
     for name, load in workloads().items():
         sizes = load.channels * load.block, load.control_values
@@ -35,18 +36,16 @@ def peers() -> None:
         print(name, medians, flush=True)
 
 
-def windows() -> None:
+def windows(_: Path) -> None:
     loads = {**workloads(), "mu": Workload(16, 256, 16, 2, extends="mu")}
     for name, load in loads.items():
         for shown in (False, True):
             print(name, "windows" if shown else "headless", measure(load, 2 * SECONDS, shown))
 
 
-def poser() -> None:
+def poser(_: Path) -> None:
     print(measure(Workload(6, 256, 2, 28, extends="poser"), 600, AttentionTrials=0))
 
 
 if __name__ == "__main__":
-    for part in (peers, windows, poser):
-        if part.__name__ in sys.argv or not sys.argv[1:]:
-            part()
+    main(peers, windows, poser)

@@ -5,15 +5,13 @@ python benchmarks/scaling.py [large] [channels] [hour] [start] [replay]
 
 import statistics
 import subprocess
-import sys
-import tempfile
 import time
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 import psutil
-from commands import BCILOOP, bciloop, run
+from commands import BCILOOP, bciloop, main, run
 
 from bciloop_launch.bench.measuring import measure
 from bciloop_launch.bench.workloads import Workload, workloads
@@ -71,7 +69,4 @@ def replay(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    for part in (large, channels, hour, start, replay):
-        if part.__name__ in sys.argv or not sys.argv[1:]:
-            with tempfile.TemporaryDirectory() as scratch:
-                part(Path(scratch))
+    main(large, channels, hour, start, replay)

@@ -3,11 +3,9 @@
 python benchmarks/steady_state.py [real] [keypad] [multimodal]
 """
 
-import sys
-import tempfile
 from pathlib import Path
 
-from commands import DATA, bciloop, run
+from commands import DATA, bciloop, main, run
 
 from bciloop import read_dat
 
@@ -66,7 +64,4 @@ def multimodal(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    for part in (real, keypad, multimodal):
-        if part.__name__ in sys.argv or not sys.argv[1:]:
-            with tempfile.TemporaryDirectory() as scratch:
-                part(Path(scratch))
+    main(real, keypad, multimodal)

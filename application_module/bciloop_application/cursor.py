@@ -6,10 +6,10 @@ import re
 from bciloop import InputError, Matrix, Parameter, Scene, Signal, SignalProperties, State, States
 from bciloop.declarations import plain_number
 from bciloop.scene import Cursor, Target, TextFrame
+from bciloop.system import CURSOR_COUNTS_A_PERCENT
 from bciloop_application.sequencer import FeedbackTask
 
 _POSITION_STATES = ("CursorPosX", "CursorPosY", "CursorPosZ")
-_COUNTS_A_PERCENT = 40.95
 TARGET_COLUMNS = ("pos x", "pos y", "pos z", "width x", "width y", "width z")
 _TOP_BOTTOM_RIGHT_LEFT = [
     [50, 96, 50, 100, 8, 100],
@@ -80,7 +80,7 @@ class CursorTask(FeedbackTask):
                 self._position[axis] += value * speed
         self._position = [min(max(place, radius), 100 - radius) for place in self._position]
         for name, place in zip(_POSITION_STATES, self._position, strict=True):
-            states[name] = int(place * _COUNTS_A_PERCENT)
+            states[name] = int(place * CURSOR_COUNTS_A_PERCENT)
         reached = [
             (math.dist(self._position, box[:3]), code)
             for code, box in enumerate(self._boxes, 1)

@@ -110,7 +110,7 @@ class ApplicationModule(Follower):
 
     def rehearse(self, header: m.Extension, block: Signal, states: States) -> None:
         record_control(block, states)
-        if self.shares_core:
+        if self.ring.shares_core:
             self.forward_frame(self._outgoing.pack(header, states))
 
     def _with_progress(self, header: m.Extension) -> m.Extension:

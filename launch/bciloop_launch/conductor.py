@@ -76,9 +76,7 @@ def _send_model(model: Model, operator: Operator) -> None:
         MODEL_PARAMETER: model.to_text(),
         "NumberTargets": max(model.targets),
         "PlaybackStates": True,
-        "ModelWindowFrom": "target"
-        if "targetcode" in model.labels[0].codes[0].lower()
-        else "feedback",
+        "ModelWindowFrom": "target" if model.labels[0].starts_with_target else "feedback",
         "PlaybackLabels": [[code, target] for label, target in pairs for code in label.codes],
     }
     declared = operator.parameters
@@ -119,9 +117,7 @@ class Conductor:
             and re.fullmatch("[0-9]{1,2}", line)
             and "RightAnswer" in (x.name for x in self._operator.states)
         ):
-            self._operator.set_state(
-                "Answer", int(line)
-            )  # the subject's, which must not stop the run
+            self._operator.set_state("Answer", int(line))  # the subject's; it must not stop the run
             return
         self._quitting |= line.lower() in ("q", "quit", "exit")
         self._inbox.put(line)

@@ -59,7 +59,7 @@ class ProcessingModule(Follower):
                     self.uplink.plot(time.perf_counter(), label, signal)
 
     def rehearse(self, header: m.Extension, block: Signal, states: States) -> None:
-        if self.shares_core:
+        if self.ring.shares_core:
             self.forward_frame(self._outgoing.pack(header, states, self._nothing))
 
     def finish_run(self) -> dict[str, Any]:

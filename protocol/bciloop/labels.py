@@ -28,6 +28,11 @@ class Label:
     name: str
     codes: tuple[str, ...]
 
+    @property
+    def starts_with_target(self) -> bool:
+        """Whether its trials count from the target's appearance, and so hold their preparation."""
+        return "targetcode" in self.codes[0].lower()
+
 
 @dataclass(frozen=True)
 class Window:

@@ -15,6 +15,11 @@ _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8", "a1": "t9", "a2": 
 _OLD_NAMES |= {"m1": "tp9", "m2": "tp10"}
 
 
+def brain_channels(names: list[str]) -> list[str]:
+    """Without those named as auxiliary, eyes, muscles or heart, unless there are no others."""
+    return [name for name in names if not re.search("AUX|E[OMC]G", name.upper())] or names
+
+
 def scalp_position(name: str) -> tuple[float, float] | None:
     """(x to the right, y to the nose), with Cz at 0 and T8 at (1, 0); None for other names."""
     if place := sensor_place(name):

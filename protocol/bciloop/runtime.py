@@ -5,7 +5,6 @@ import math
 import os
 import platform
 import time
-import zlib
 from collections.abc import Callable
 from dataclasses import asdict, astuple
 from pathlib import Path
@@ -13,11 +12,9 @@ from typing import Any, ClassVar
 
 from bciloop import messages as m
 from bciloop import system
-from bciloop.addresses import first_reachable, is_loopback, own_hosts, split_address
 from bciloop.block_frames import BlockFrames
 from bciloop.component import Problem, Setup, describe
-from bciloop.cores import CoreKeeper
-from bciloop.errors import InputError, ProtocolError, RunError
+from bciloop.errors import InputError, RunError
 from bciloop.framing import decode, encode
 from bciloop.links import Link, Transport
 from bciloop.parameters import ParameterSet
@@ -25,6 +22,7 @@ from bciloop.parts import Parts
 from bciloop.plugins import Part
 from bciloop.prm import apply_setting
 from bciloop.publication import system_parameters
+from bciloop.ring_links import RingLinks
 from bciloop.signals import SignalProperties
 from bciloop.states import State, StateLayout
 from bciloop.system import Role
@@ -50,9 +48,7 @@ class Module:
         self.values = self.declared_parameters()
         """What the module publishes."""
         self.uplink = Uplink(transport.connect_control(operator_address))
-        self._ring_in = _with_shortcut(transport.listen_ring(operator_address))
-        self._operator_address, self._addresses = operator_address, [self._ring_in.address]
-        self._ring_out: Link | None = None
+        self.ring = RingLinks(transport, operator_address, self.role)
         self._next_addresses: list[str] = []
         self.setup = Setup(self.role.word, ParameterSet(), StateLayout([]))
         self.configuration = -1
@@ -73,8 +69,7 @@ class Module:
         self._output: SignalProperties | None = None
         self._instance = os.urandom(8).hex()
         self._refusals = Throttle(_MAX_REFUSALS_A_SECOND)
-        self._rewired = self._quitting = self._is_direct = False
-        self._core = CoreKeeper()
+        self._rewired = self._quitting = False
 
     # What each role provides.
 
@@ -150,15 +145,15 @@ class Module:
                 if now >= self.uplink.due:
                     self.uplink.flush_posts()
                 deadline = min(self.tick(now), next_heartbeat, self.uplink.due)
-                links = self._ring_in, control
+                links = self.ring.inbox, control
                 for link in self.transport.wait(links, deadline - time.perf_counter()):
-                    self._receive(control if link is control else self._ring_in)
+                    self._receive(control if link is control else self.ring.inbox)
         finally:
             try:
                 self.release()
             finally:
-                for link in filter(None, (control, self._ring_in, self._ring_out)):
-                    link.close()
+                control.close()
+                self.ring.close()
                 self.transport.close()
 
     def quit(self) -> None:
@@ -170,32 +165,21 @@ class Module:
         return self.forward_frame(encode(*messages))
 
     def forward_frame(self, frame: bytes) -> bool:
-        taken = self._ring_out is not None and self._ring_out.send(frame)
-        self._core.give_way()
-        return taken
+        return self.ring.send(frame)
 
     def frames_for(self, shape: tuple[int, int] | None) -> BlockFrames:
         return BlockFrames(self.setup.layout, self.setup.block_size, shape)
 
     def enter_run(self) -> None:
-        """At full speed no core is ever idle, and several runs may share the PC."""
-        self.running, text = True, self.setup.parameters.text
-        core = text("RingCore").lower()
-        if self._is_direct and core != "none" and text("Paced") != "0":
-            port = split_address(self._operator_address)[1]  # the same for a system's modules
-            self._core.keep_to(int(core) if core.isdecimal() else zlib.crc32(b"%d" % port) >> 8)
-
-    @property
-    def shares_core(self) -> bool:
-        """If so, the next module is one of ours on this PC, and knows what a rehearsal is."""
-        return self._core.is_kept and self._is_direct
+        self.running = True
+        self.ring.share_core(self.setup.parameters)
 
     def report(self, number: int, text: str) -> None:
         self.uplink.send(m.Status(number, text))
 
     def report_suspended(self, *results: m.Message) -> None:
         self.running = False
-        self._core.let_go()
+        self.ring.core.let_go()
         changed = [m.ParameterMessage(record) for record in self.setup.take_changed()]
         ending = [*changed, m.Command("EndOfParameter")] if changed else []
         suspend = [m.Command("Suspend")] if self.role is Role.SOURCE else []
@@ -207,7 +191,7 @@ class Module:
         if frame is None:
             return
         try:
-            if link is self._ring_in:
+            if link is self.ring.inbox:
                 self.on_frame(frame)
             else:
                 for message in decode(frame):
@@ -244,10 +228,9 @@ class Module:
     def _on_extension(self, message: m.Extension) -> None:
         match message.kind:
             case "publish":
-                if message.fields.get("network") and not self._ring_in.address.startswith(
-                    "0.0.0.0"
-                ):
-                    self._open_to_network()
+                if message.fields.get("network"):  # others may be on other PCs
+                    self.ring.open_to_network()
+                    self.data_folder = self.data_folder or Path("data").resolve()
                 self._publish()
             case "refused":
                 self.refusal, self._quitting = str(message["reason"]), True
@@ -258,8 +241,8 @@ class Module:
                 self.setup = Setup(self.role.word, ParameterSet(), StateLayout([]))
                 self.setup.confined_to = self.data_folder
             case "next":
-                if not (self._ring_out and self._ring_out.address in message["addresses"]):
-                    self._connect_ring(message["addresses"])
+                if not (self.ring.outbox and self.ring.outbox.address in message["addresses"]):
+                    self.ring.connect(message["addresses"], self.setup.parameters)
             case "check":
                 self._preflight(None)
             case "arm" if not self.running:
@@ -270,16 +253,6 @@ class Module:
                 self._replace_parts([Part(*fields) for fields in message["parts"]])
             case _:
                 self.on_extension(message)
-
-    def _open_to_network(self) -> None:
-        """Others may be on other PCs: listen on every card, and keep to the data folder."""
-        opened = _with_shortcut(self.transport.listen_ring(self._operator_address, everywhere=True))
-        self._ring_in.close()
-        self._ring_in, port = opened, opened.address.rpartition(":")[2]
-        self._addresses = [f"{host}:{port}" for host in own_hosts(self._operator_address)]
-        if not is_loopback(self._operator_address):
-            self._addresses = [x for x in self._addresses if not is_loopback(x)]
-        self.data_folder = self.data_folder or Path("data").resolve()
 
     def _publish(self, changed: bool = False) -> None:
         hello = m.Extension(
@@ -293,7 +266,7 @@ class Module:
             changed=changed,
             rewired=self._rewired,
             mends=True,
-            addresses=self._addresses,
+            addresses=self.ring.addresses,
             instance=self._instance,
             configuration=self.configuration,
             summary=self.last_summary,
@@ -301,7 +274,7 @@ class Module:
         )
         records = [
             *self.values.values(),
-            *system_parameters(self.role, self._addresses[0], self.parts),
+            *system_parameters(self.role, self.ring.addresses[0], self.parts),
         ]
         self.uplink.send(
             hello,
@@ -338,7 +311,8 @@ class Module:
             return
         setup, output = self.setup, None
         with setup.checking(""):
-            self._connect_ring(self._next_addresses or [setup.parameters.text("NextModuleAddress")])
+            named = [setup.parameters.text("NextModuleAddress")]
+            self.ring.connect(self._next_addresses or named, setup.parameters)
             output = self.configure(signal)
         reply: list[m.Message] = [m.ParameterMessage(record) for record in setup.take_changed()]
         reply += [m.Command("EndOfParameter")] if reply else []
@@ -354,22 +328,6 @@ class Module:
             reply.append(m.Status(self.role.initialized, f"{self.role.word} initialized"))
         self.uplink.send(*reply)
 
-    def _connect_ring(self, addresses: list[str]) -> None:
-        if self._ring_out:
-            self._ring_out.close()
-            self._ring_out = None
-        if not any(addresses):
-            raise ProtocolError("the operator sent no NextModuleAddress")
-        if not (address := first_reachable(addresses)):
-            raise InputError(
-                f"cannot reach the {self.role.next.word} module at {' or '.join(addresses)}: check"
-                " its PC's firewall, and that the two PCs share a network"
-            )
-        self._ring_out = self.transport.connect_ring(address)
-        go_direct = getattr(self._ring_out, "go_direct", None)
-        wanted = self.setup.parameters.text("LocalRing") != "0"
-        self._is_direct = bool(wanted and go_direct and go_direct())
-
     def _arm(self, request: m.Extension) -> None:
         self.mending, self.last_summary = bool(request.fields.get("mending")), {}
         try:
@@ -382,12 +340,6 @@ class Module:
             return
         self.on_armed()
         self.uplink.send(m.Extension("armed", **self.uplink.clock()))
-
-
-def _with_shortcut(link: Link) -> Link:
-    if open_direct := getattr(link, "open_direct", None):
-        open_direct()
-    return link
 
 
 def _local(problem: Problem) -> str:

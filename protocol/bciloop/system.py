@@ -7,6 +7,7 @@ EXTENSION_VERSION = 1
 """Of the extension messages. It rises only when older modules could no longer take part."""
 RECORD_FORMAT = 1
 """Of what a .dat file holds beyond BCI2000's format: parts, memory and the states below."""
+CURSOR_COUNTS_A_PERCENT = 40.95  # the states CursorPosX, Y and Z run from 0 to 4095
 HEARTBEAT_SECONDS = 0.25
 
 SOURCE_LABEL = "SRCD"

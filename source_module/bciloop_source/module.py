@@ -83,7 +83,7 @@ class SourceModule(Module):
         self._ring_watchdog = Watchdog(
             "the ring has not returned a block", self.report, _RING_SILENT_SECONDS
         )
-        self._ring = RingEnd(self)
+        self._ring_end = RingEnd(self)
         self._deposit: dict[str, Any] = {}
         self._due = self._passive_sent = self._previous_block = self._impedances_due = 0.0
 
@@ -112,7 +112,7 @@ class SourceModule(Module):
         self._block_seconds = self.setup.block_size / self.setup.sampling_rate
         self._outlet, bound = outlet.create(self.setup)
         if acquisition.properties and self._passive.output and not self.setup.errors:
-            self._ring.configure(self._passive.output.shape)
+            self._ring_end.configure(self._passive.output.shape)
             self._prepare_outputs(acquisition.source, acquisition.properties)
         if not (self.setup.errors or kept):
             with self.setup.checking(acquisition.source.label):
@@ -241,7 +241,7 @@ class SourceModule(Module):
             recorder,
             owned,
             self._pacing.max_lag,
-            lambda *block: self._ring.send(self._run, *block),
+            lambda *block: self._ring_end.send(self._run, *block),
             self._pass_on,
         )
         self._run.edits, self._edits = self._edits, {}
@@ -249,7 +249,7 @@ class SourceModule(Module):
         self._stopping, self._reported_bypassed = False, 0
         self._lag_warnings = Throttle(1, _LAG_WARNING_SECONDS)
         self._in_real_time = self._pacing.paced or source.has_clock
-        self._ring.forget_block()  # a passive block may still be on its way
+        self._ring_end.forget_block()  # a passive block may still be on its way
         self._due = time.perf_counter() + self._block_seconds * self._pacing.paced
         self._previous_block = 0.0
         self.uplink.send(
@@ -279,8 +279,8 @@ class SourceModule(Module):
                 return now
             waited = now - run.sent if run.in_flight else 0.0
             self._ring_watchdog.check(waited, may_fail=not self._in_real_time)
-            rehearsal = self._ring.rehearse(run, now, self._due)
-            deadline = min(deadline, rehearsal, run.tick(now), self._ring.probe(run, now))
+            rehearsal = self._ring_end.rehearse(run, now, self._due)
+            deadline = min(deadline, rehearsal, run.tick(now), self._ring_end.probe(run, now))
         return deadline
 
     def _acquire(self, acquisition: Acquisition, now: float) -> float:
@@ -327,7 +327,7 @@ class SourceModule(Module):
             self._passive_sent = block.acquired
             states = self._resting_states
             data = self._passive.transmit(self._passive.calibrate(block.raw), states)
-            self._ring.send(None, -1, states, data)
+            self._ring_end.send(None, -1, states, data)
         self._unattended = block
         self._attend_to_block()
 
@@ -367,7 +367,7 @@ class SourceModule(Module):
         self._reported_bypassed = bypassed
 
     def on_frame(self, frame: bytes) -> None:
-        if self._ring.incoming and (block := self._ring.incoming.unpack(frame)):
+        if self._ring_end.incoming and (block := self._ring_end.incoming.unpack(frame)):
             self._take_back(block[0], block[1])
         else:
             super().on_frame(frame)
@@ -377,7 +377,7 @@ class SourceModule(Module):
 
     def _take_back(self, header: m.Extension, returned: bytes | None) -> None:
         now = time.perf_counter()
-        if not self._ring.is_awaited(header):
+        if not self._ring_end.is_awaited(header):
             return
         run, self._passive_sent = self._run, -math.inf
         if not (run and (block := run.in_flight)):

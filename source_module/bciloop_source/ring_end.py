@@ -68,7 +68,7 @@ class RingEnd:
     def rehearse(self, run: Run, now: float, due: float) -> float:
         """Just before a block is `due`, warm the core's caches with a frame that no part sees."""
         data = self._to_rehearse
-        if data is None or run.in_flight or not self._module.shares_core:
+        if data is None or run.in_flight or not self._module.ring.shares_core:
             return math.inf
         if data.size > _MAX_REHEARSED_VALUES or due - run.sent < _COLD_AFTER_SECONDS:
             return math.inf

@@ -1,6 +1,5 @@
 """Palaniappan and Raveendran: mental tasks from half-second spectra, by Fuzzy ARTMAP."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from bciloop import InputError, Parameter
 from bciloop.decoder import Decoder, Learned
 from bciloop.labels import Label, Window
+from bciloop.montage import brain_channels
 from bciloop.recording import Recording
 from bciloop.signals import Array, canonical_channel
 from bciloop.system import MENTAL_TASKS
@@ -46,8 +46,7 @@ class ArtmapDecoder(Decoder):
 
     def choose_channels(self, names: list[str]) -> list[str]:
         papers = [name for name in names if canonical_channel(name) in _PAPERS_CHANNELS]
-        brain = [name for name in names if not re.search("AUX|E[OMC]G", name.upper())]
-        return papers if len(papers) == len(_PAPERS_CHANNELS) else brain or names
+        return papers if len(papers) == len(_PAPERS_CHANNELS) else brain_channels(names)
 
     def shortest_window(self) -> int:
         return max(2, round(float(self.segment) * self.sampling_rate))

@@ -10,6 +10,7 @@ from scipy import optimize, special
 from bciloop import InputError, Parameter
 from bciloop.decoder import Decoder, Learned
 from bciloop.labels import Label, Window, parse_window
+from bciloop.montage import brain_channels
 from bciloop.recording import Recording
 from bciloop.signals import Array, canonical_channel
 from bciloop.system import LOOKING_AWAY
@@ -56,8 +57,7 @@ class SsvepDecoder(Decoder):
     def choose_channels(self, names: list[str]) -> list[str]:
         behind = [x for x in names if re.fullmatch(r"(o|po|p|i)(z|\d+)", canonical_channel(x))]
         visual = min(self.frequencies, default=0) < _VISUAL_BELOW_HZ
-        brain = [name for name in names if not re.search("AUX|E[OMC]G", name.upper())]
-        return behind if visual and len(behind) >= 3 else brain or names
+        return behind if visual and len(behind) >= 3 else brain_channels(names)
 
     def by_class(self, names: Sequence[str]) -> list[float]:
         """Each class's frequency, and 0 for rest."""

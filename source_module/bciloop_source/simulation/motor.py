@@ -6,10 +6,10 @@ from bciloop import States
 from bciloop.parameters import ParameterSet
 from bciloop.quantities import leading_number
 from bciloop.signals import Array
+from bciloop.system import CURSOR_COUNTS_A_PERCENT
 from bciloop_source.simulation.activity import Resonators
 from bciloop_source.simulation.head import Head
 
-_CURSOR_COUNTS = 40.95
 _REACTION_SECONDS = 0.25
 _LOG_MODULATION = 0.8
 
@@ -31,7 +31,9 @@ class Steering:
             return np.array([0.0, 1.0 if code % 2 else -1.0])
         cursor = np.full(2, 50.0)
         if states.get("Feedback") and states.get("CursorPosX"):
-            cursor = np.array([states["CursorPosX"], states["CursorPosY"]]) / _CURSOR_COUNTS
+            cursor = (
+                np.array([states["CursorPosX"], states["CursorPosY"]]) / CURSOR_COUNTS_A_PERCENT
+            )
         centre, size = self._targets[code - 1, :2], self._targets[code - 1, 3:5]
         way = np.clip(cursor, centre - size / 2, centre + size / 2) - cursor
         return np.asarray(way / max(float(np.hypot(*way)), 1e-9))

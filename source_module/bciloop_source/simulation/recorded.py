@@ -52,7 +52,7 @@ class RecordedAnswers:
         self._classes = {target: index for index, target in enumerate(targets_of(trials.labels))}
         self._unused = [self._shuffled(index) for index in range(len(trials.labels))]
         self._rest = trials.data.mean(axis=(0, 2), dtype=float)[:, None]
-        self._cue = "InTrial" if "targetcode" in trials.labels[0].codes[0].lower() else "Feedback"
+        self._cue = "InTrial" if trials.labels[0].starts_with_target else "Feedback"
         self._coming, self._was_cued = self._rest[:, :0], False
 
     def _shuffled(self, index: int) -> list[int]:
