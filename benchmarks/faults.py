@@ -106,6 +106,8 @@ class Lab:
         mended = time.monotonic()
         self.wait_until_whole()
         said = [t for t, x in self.log if t > began and any(s in x for s in SIGNS_OF_TROUBLE)]
+        if not said and seconds > 1 and victim != "operator":
+            print("  not noticed; the log ends:", self.log[-5:], began, file=sys.stderr)
         return (said[0] - began if said else None), time.monotonic() - mended
 
     def close(self) -> None:
