@@ -104,6 +104,8 @@ class Lab:
             time.sleep(seconds)
             self.network.heal(victim)
         mended = time.monotonic()
+        if (fault, victim) == ("kill", "operator"):  # a short absence leaves no mark in the file
+            self.wait_for(lambda: any(t > mended and "took over" in x for t, x in self.log))
         self.wait_until_whole()
         said = [t for t, x in self.log if t > began and any(s in x for s in SIGNS_OF_TROUBLE)]
         if not said and seconds > 1 and victim != "operator":
