@@ -26,7 +26,7 @@ starts = np.flatnonzero(np.diff(recording.states["Feedback"]) > 0) + 1
 events = np.column_stack([starts, 0 * starts, recording.states["TargetCode"][starts]])
 raw = recording.to_mne().pick("eeg").set_eeg_reference("average")
 epochs = mne.Epochs(raw, events, {"imagery": 1, "rest": 2}, 0, 1, baseline=None, preload=True)
-spectra = {name: epochs[name].compute_psd(fmin=4, fmax=35).average() for name in epochs.event_id}
+spectra = {x: epochs[x].compute_psd("welch", fmin=4, fmax=35).average() for x in epochs.event_id}
 
 # %% The greatest loss of power during imagery.
 change = 10 * np.log10(spectra["imagery"].get_data() / spectra["rest"].get_data())

@@ -270,10 +270,10 @@ class SourceModule(Module):
         elif self._acquisition:
             self._acquisition.discard_waiting()
         if run := self._run:
-            if self._unattended:  # it has just left, and the ring needs this core
-                return min(deadline, now + RECORD_AT_LATEST)
             run.has_operator = self.uplink.is_answered or not self._in_real_time
             self._stopping |= bool(run.recording_error)
+            if self._unattended:  # it has just left, and the ring needs this core
+                return min(deadline, now + RECORD_AT_LATEST)
             if self._stopping and (not run.in_flight or now > run.sent + _LAST_BLOCK_SECONDS):
                 self._end_run(run)
                 return now
