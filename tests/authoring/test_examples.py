@@ -30,7 +30,7 @@ def test_the_simulated_subject_masters_the_task_and_its_run_replays(tmp_path):
 
 def test_the_analysis_finds_the_mu_rhythm(tmp_path):
     said = run_python(EXAMPLES / "analysis.py", cwd=tmp_path)
-    assert re.match(r"C[34]: -\d+\.\d dB at 1[0-4] Hz", said)
+    assert re.match(r"C[34]: -\d+\.\d dB at 1[0-3] Hz", said)
     assert (tmp_path / "mu-rhythm.png").stat().st_size > 10_000
 
 
