@@ -13,7 +13,6 @@ from pathlib import Path
 import numpy as np
 from commands import main
 
-from bciloop_launch.bench.floor import floor_ms
 from bciloop_launch.bench.measuring import measure
 from bciloop_launch.bench.workloads import Workload, workloads
 
@@ -23,10 +22,9 @@ SECONDS = 20
 def peers(_: Path) -> None:
     """Every hop of a peer's ring carries the whole signal."""
     for name, load in workloads().items():
-        sizes = load.channels * load.block, load.control_values
         medians = {
             "bciloop": measure(load, SECONDS)["median_ms"],
-            "floor": floor_ms(*sizes, load.block, load.rate, SECONDS),
+            "floor": load.floor_ms(SECONDS),
         }
         shape = load.channels, load.block, load.rate, SECONDS * load.rate // load.block
         for ring in sorted(Path(__file__).with_name("peers").glob("*_ring.py")):

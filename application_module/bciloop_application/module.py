@@ -108,10 +108,9 @@ class ApplicationModule(Follower):
         if self.running:
             self._present(header, block, states)
 
-    def rehearse(self, header: m.Extension, block: Signal, states: States) -> None:
+    def rehearse(self, header: m.Extension, block: Signal, states: States) -> bytes:
         record_control(block, states)
-        if self.ring.shares_core:
-            self.forward_frame(self._outgoing.pack(header, states))
+        return self._outgoing.pack(header, states)
 
     def _with_progress(self, header: m.Extension) -> m.Extension:
         """The source keeps what the task has reached, for a successor of this process."""

@@ -58,9 +58,8 @@ class ProcessingModule(Follower):
                 if label in self.uplink.watched:
                     self.uplink.plot(time.perf_counter(), label, signal)
 
-    def rehearse(self, header: m.Extension, block: Signal, states: States) -> None:
-        if self.ring.shares_core:
-            self.forward_frame(self._outgoing.pack(header, states, self._nothing))
+    def rehearse(self, header: m.Extension, block: Signal, states: States) -> bytes:
+        return self._outgoing.pack(header, states, self._nothing)
 
     def finish_run(self) -> dict[str, Any]:
         self._active.stop_run()

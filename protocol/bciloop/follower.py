@@ -43,8 +43,9 @@ class Follower(Module):
         """Work on the block and forward it. `self.running` tells a run from passive mode."""
         raise NotImplementedError
 
-    def rehearse(self, header: m.Extension, block: Signal, states: States) -> None:
-        """Go through the motions of a block, without the parts and without a trace."""
+    def rehearse(self, header: m.Extension, block: Signal, states: States) -> bytes | None:
+        """Go through the motions of a block, without the parts; returns the frame to pass on."""
+        return None
 
     def on_failure(self) -> None:
         """A block could not be processed."""
@@ -96,7 +97,9 @@ class Follower(Module):
             raise ProtocolError(f"expected samples of shape {self.input.shape}")
         states = States(self.setup.layout, self._block_size, vector)
         if header.kind == "rehearsal":
-            self.rehearse(header, as_received(data, self.input), states)
+            frame = self.rehearse(header, as_received(data, self.input), states)
+            if frame and self.ring.shares_core:
+                self.forward_frame(frame)
             return
         if "previous" in fields:
             if fields["serial"] <= self._serial:  # given up for lost, and yet it has come

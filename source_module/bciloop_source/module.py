@@ -316,10 +316,10 @@ class SourceModule(Module):
             if not run:
                 self._acquisition.start_run()  # passive mode plays a file over and over
             return
+        self._unattended = block
         if run:
             run.add(block, overdue)
             self._stopping |= run.blocks >= self._block_limit
-            self._unattended = block
             if run.in_flight is block:
                 return
             self._post_timing(run, block, None, None)
@@ -328,7 +328,6 @@ class SourceModule(Module):
             states = self._resting_states
             data = self._passive.transmit(self._passive.calibrate(block.raw), states)
             self._ring_end.send(None, -1, states, data)
-        self._unattended = block
         self._attend_to_block()
 
     def _attend_to_block(self) -> None:

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from bciloop_launch.bench import floor
+
 
 @dataclass(frozen=True)
 class Workload:
@@ -15,9 +17,12 @@ class Workload:
     control_values: int
     filters: list[str] = field(default_factory=list)
     parameters: dict[str, Any] = field(default_factory=dict)
-    task: str = "idle"
     extends: str = ""
     """A preset whose parts are used instead."""
+
+    def floor_ms(self, seconds: float) -> float:
+        sizes = self.channels * self.block, self.control_values
+        return floor.floor_ms(*sizes, self.block, self.rate, seconds)
 
     def session(self, **settings: Any) -> str:
         """As a session file."""
@@ -29,7 +34,7 @@ class Workload:
         parts = {
             "source.use": "noise",
             "processing.filters": self.filters,
-            "application.use": self.task,
+            "application.use": "idle",
         }
         top = {"extends": self.extends} if self.extends else parts
         tables = top, shape | self.parameters | settings

@@ -26,7 +26,6 @@ def bench(
 
     Example: bciloop bench --seconds 10
     """
-    from bciloop_launch.bench.floor import floor_ms
     from bciloop_launch.bench.measuring import measure
     from bciloop_launch.bench.workloads import workloads
 
@@ -38,9 +37,8 @@ def bench(
     results = {}
     for name, load in chosen.items():
         say(f"{name}: {load.channels} channels at {load.rate} Hz, in blocks of {load.block}")
-        sizes = load.channels * load.block, load.control_values
         figures = results[name] = measure(load, seconds)
-        figures["floor_median_ms"] = floor_ms(*sizes, load.block, load.rate, seconds / 2)
+        figures["floor_median_ms"] = load.floor_ms(seconds / 2)
         between_pcs = measure(load, seconds / 2, LocalRing=0)
         figures |= {f"zeromq_{key}": between_pcs[key] for key in ("median_ms", "p99_ms")}
     if as_json:

@@ -101,13 +101,8 @@ def write_report(
                 missing[title] = _without_folders(str(error), files)
                 made[title] = [element("p", f"Not shown: {missing[title]}.", "missing")]
     said = list(dict.fromkeys(_without_folders(text, files) for text in caught))
-    replace_file(
-        path,
-        _page(files, said, {title: parts for title, parts in made.items() if parts}).encode(
-            errors="replace"
-        ),
-        make_folder=True,
-    )
+    page = _page(files, said, {title: parts for title, parts in made.items() if parts})
+    replace_file(path, page.encode(errors="replace"), make_folder=True)
     summary = {"report": str(path), "files": list(map(str, files)), "trials": 0}
     return summary | study.facts | {"missing": missing, "warnings": said}
 
